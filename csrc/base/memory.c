@@ -1,0 +1,45 @@
+#include "base/memory.h"
+
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stdlib.h>
+
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
+static _Atomic int64_t until_failure = -1;
+
+int64_t snlp_fail_allocation_after(int64_t count) { return atomic_exchange(&until_failure, count); }
+
+static bool refused(int64_t count, size_t size) {
+    if (count < 0 || (uint64_t)count > (uint64_t)PTRDIFF_MAX / size) return true;
+    return atomic_load_explicit(&until_failure, memory_order_relaxed) >= 0 && atomic_fetch_sub(&until_failure, 1) == 0;
+}
+
+static size_t bytes(int64_t count, size_t size) { return count ? (size_t)count * size : 1; }
+
+/* A large block is mostly touched at once, and faulting it in 4 KiB at a time costs more than filling it. */
+static void *with_huge_pages(void *block, size_t length) {
+#ifdef MADV_HUGEPAGE
+    const uintptr_t page = 4096, start = ((uintptr_t)block + page - 1) & ~(page - 1);
+    if (block && length >= (size_t)4 << 20) madvise((void *)start, length - page, MADV_HUGEPAGE);
+#else
+    (void)length;
+#endif
+    return block;
+}
+
+void *snlp_allocate(int64_t count, size_t size) {
+    return refused(count, size) ? NULL : with_huge_pages(malloc(bytes(count, size)), bytes(count, size));
+}
+
+void *snlp_allocate_zeros(int64_t count, size_t size) {
+    return refused(count, size) ? NULL : with_huge_pages(calloc(bytes(count, size), 1), bytes(count, size));
+}
+
+void *snlp_reallocate(void *block, int64_t count, size_t size) {
+    return refused(count, size) ? NULL : realloc(block, bytes(count, size));
+}
+
+void snlp_release(void *block) { free(block); }

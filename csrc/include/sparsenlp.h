@@ -1,0 +1,83 @@
+/* sparsenlp: sparse symmetric-indefinite factorizations that report inertia.
+ *
+ * A symmetric matrix is passed as its lower triangle in compressed columns: column j holds the rows
+ * index[start[j]] .. index[start[j + 1] - 1], strictly increasing and none below j. A missing diagonal entry is zero.
+ * No function keeps a pointer to the caller's arrays. Handles are opaque. A symbolic handle is immutable and may be
+ * shared between threads; any other handle serves one thread at a time.
+ */
+#ifndef SPARSENLP_H
+#define SPARSENLP_H
+
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef enum {
+    SNLP_OK = 0,
+    SNLP_OUT_OF_MEMORY = 1,
+    SNLP_BAD_ARGUMENT = 2,    /* a null pointer, or a size, index or option out of range */
+    SNLP_BAD_PATTERN = 3,     /* not a lower triangle with sorted, distinct rows */
+    SNLP_BAD_PERMUTATION = 4,
+    SNLP_NOT_FINITE = 5,      /* NaN or infinity in the data, or overflow on the way */
+    SNLP_NOT_FACTORED = 6,    /* the handle's last factorization did not finish */
+    SNLP_INTERRUPTED = 7,
+    SNLP_WRONG_INERTIA = 8,   /* stopped early, at more negative eigenvalues than the caller allows */
+    SNLP_TOO_LARGE = 9,       /* the predicted storage exceeds the machine's memory; nothing was allocated */
+    SNLP_ORDERING_FAILED = 10,
+    SNLP_SINGULAR = 11        /* the operation needs a nonsingular matrix */
+} snlp_status;
+
+/* A static sentence that describes the status. */
+const char *snlp_status_message(snlp_status status);
+
+typedef struct {
+    int64_t positive, negative, zero;
+} snlp_inertia;
+
+typedef struct snlp_symbolic snlp_symbolic;
+typedef struct snlp_factor snlp_factor;
+
+/* Orders and analyzes a pattern of order n. `values` may be NULL; typical values let the analysis pair rows that have
+ * a weak diagonal into 2x2 pivots. `permutation`, if not NULL, lists the rows in the order to eliminate them. Without
+ * one, the Python extension and its C table use AMD or METIS, and the plain library keeps the given order. */
+snlp_status snlp_analyze(int32_t n, const int64_t *start, const int32_t *index, const double *values,
+                         const int32_t *permutation, snlp_symbolic **symbolic);
+
+/* Gives up the caller's hold on the analysis. Factors made from it keep it alive. NULL is allowed. */
+void snlp_symbolic_free(snlp_symbolic *symbolic);
+
+/* A handle for factorizations on the analyzed pattern. It holds none until snlp_refactor succeeds. */
+snlp_status snlp_factor_create(const snlp_symbolic *symbolic, snlp_factor **factor);
+void snlp_factor_free(snlp_factor *factor);
+
+typedef enum {
+    SNLP_THREADS = 0,         /* 0, the default: every processor. Results do not depend on it. */
+    SNLP_PIVOT_THRESHOLD = 1, /* u in (0, 0.5]: no entry of L exceeds 1/u in the scaled matrix */
+    SNLP_ZERO_TOLERANCE = 2,  /* a column of the scaled matrix that falls below this is a zero eigenvalue */
+    SNLP_MAX_NEGATIVE = 3     /* stop with SNLP_WRONG_INERTIA beyond this many; negative, the default: never */
+} snlp_option;
+
+/* Sets an option for the factorizations that follow. */
+snlp_status snlp_factor_set(snlp_factor *factor, snlp_option option, double value);
+
+/* Factors the matrix whose entries, in the order of the analyzed pattern, are `values`. A singular matrix is no error.
+ * After an error the handle holds no factorization, and may be refactored. */
+snlp_status snlp_refactor(snlp_factor *factor, const double *values);
+
+snlp_status snlp_factor_inertia(const snlp_factor *factor, snlp_inertia *inertia);
+
+/* Overwrites `count` right-hand sides, each n consecutive numbers, with the solutions. A consistent singular system
+ * gets one of its solutions. */
+snlp_status snlp_solve(snlp_factor *factor, int32_t count, double *x);
+
+/* As snlp_solve, then refines against the matrix itself until the backward error |b - Kx| / (|K| |x| + |b|), in the
+ * maximum norm, reaches `tolerance` or stops falling. `error`, if not NULL, receives the largest one that remains. */
+snlp_status snlp_solve_refined(snlp_factor *factor, int32_t count, double *x, double tolerance, double *error);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,1 @@
+"""Compiled modules: they check arguments, release the GIL and call csrc."""

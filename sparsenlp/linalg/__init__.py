@@ -1,0 +1,1 @@
+"""Sparse symmetric-indefinite factorizations that report inertia."""

@@ -1,0 +1,47 @@
+"""What every backend offers. Matrices are lower triangles: a Pattern, and values in its order."""
+
+from typing import NamedTuple, Protocol
+
+from sparsenlp._types import Vector
+
+
+class Inertia(NamedTuple):
+    """How many eigenvalues have each sign."""
+
+    positive: int
+    negative: int
+    zero: int
+
+
+class UnsuitableMatrix(ValueError):
+    """The backend cannot factor this matrix reliably."""
+
+
+class Solver(Protocol):
+    """Factorizations on one pattern, one at a time."""
+
+    def factor(self, values: Vector, max_negative: int | None = None) -> Inertia | None:
+        """Factors a copy of the values. May stop early and return None beyond max_negative negative eigenvalues."""
+
+    def solve(self, b: Vector) -> Vector:
+        """A new array with the unrefined solution, for b of shape (n,) or, a right-hand side per row, (k, n)."""
+
+    def solve_refined(self, b: Vector, tolerance: float = 0.0) -> tuple[Vector, float]:
+        """The solution, refined until its backward error reaches the tolerance or stops falling, and that error."""
+
+    def tighten(self) -> bool:
+        """Makes later factorizations more accurate and slower. False when nothing is left to tighten."""
+
+    @property
+    def nnz(self) -> int:
+        """The entries of L, with its diagonal."""
+
+    def slogdet(self) -> tuple[float, float]:
+        """The sign of the determinant and the logarithm of its magnitude."""
+
+
+class Analysis(Protocol):
+    """An ordered pattern. It is immutable."""
+
+    def solver(self, threads: int | None = None, threshold: float | None = None) -> Solver:
+        """A solver that holds no factorization yet. A backend that does not pivot ignores the pivot threshold."""
