@@ -1,0 +1,36 @@
+"""What one solve has spent, and may still spend."""
+
+import math
+from collections import defaultdict
+from time import perf_counter
+
+
+class OutOfTime(Exception):
+    """The time limit has passed."""
+
+
+class Ledger:
+    """Counts of events and seconds of work, each by name, and the deadline."""
+
+    def __init__(self, time_limit: float | None = None) -> None:
+        self.counts: defaultdict[str, int] = defaultdict(int)
+        self.seconds: defaultdict[str, float] = defaultdict(float)
+        self.started = perf_counter()
+        self.deadline = math.inf if time_limit is None else self.started + time_limit
+
+    def charge(self, event: str, account: str, since: float) -> None:
+        """Counts one event, and books the time since the given perf_counter() on the account."""
+        self.counts[event] += 1
+        self.seconds[account] += perf_counter() - since
+
+    def check_time(self) -> None:
+        if perf_counter() > self.deadline:
+            raise OutOfTime
+
+    @property
+    def elapsed(self) -> float:
+        return perf_counter() - self.started
+
+    @property
+    def remaining(self) -> float:
+        return self.deadline - perf_counter()

@@ -1,0 +1,156 @@
+"""The system [[H + diag(primal), J'], [J, -diag(dual)]]."""
+
+import math
+from time import perf_counter
+
+import numpy as np
+
+from sparsenlp._ext._vectors import Products, kkt_layout, largest, scatter
+from sparsenlp._ledger import Ledger
+from sparsenlp._pattern import Pattern
+from sparsenlp._types import Vector
+from sparsenlp.linalg.backends import analyze_pattern
+from sparsenlp.linalg.backends._interface import Analysis, Inertia, Solver, UnsuitableMatrix
+
+FIRST_SHIFT, SMALLEST_SHIFT, LARGEST_SHIFT = 1e-4, 1e-20, 1e40
+MAX_REFINEMENTS = 8
+POOR_RESIDUAL = 1e-6  # beyond this, a solve asks for a more careful factorization
+
+
+class Uncorrectable(ArithmeticError):
+    """No shift gives the matrix the inertia (n, m, 0)."""
+
+
+class Layout:
+    """The pattern of a KKT matrix, and its analysis once there is one. Any number of systems may share it."""
+
+    def __init__(self, hessian: Pattern, jacobian: Pattern, backend: str = "auto") -> None:
+        self.n, self.m = hessian.lines, jacobian.lines
+        self._sources, self.backend = (*hessian, *jacobian), backend
+        start, indices, self.hessian_position, self.jacobian_position = kkt_layout(
+            Products(hessian, self.n), Products(jacobian, self.n)
+        )
+        self.pattern = Pattern(start, indices)
+        self.diagonal_position = start[:-1]
+        self.analysis: Analysis | None = None
+
+    def serves(self, hessian: Pattern, jacobian: Pattern, backend: str) -> bool:
+        pairs = zip(self._sources, (*hessian, *jacobian), strict=True)
+        return backend == self.backend and all(a is b or np.array_equal(a, b) for a, b in pairs)
+
+
+class KKTSystem:
+    """Call assemble, then factor or factor_convex, then solve as often as needed."""
+
+    def __init__(
+        self, layout: Layout, ledger: Ledger, threads: int | None = None, threshold: float | None = None
+    ) -> None:
+        self.layout, self.n, self.m = layout, layout.n, layout.m
+        self.values = np.zeros(layout.pattern.nnz)  # of the matrix last factored, shifts included
+        self.shift = self.dual_shift = 0.0  # in that matrix
+        self.residual = 0.0  # of the last solve, relative
+        self._ledger, self._threads, self._threshold = ledger, threads, threshold
+        self._products = Products(layout.pattern, self.n + self.m)
+        self._diagonal = np.zeros(self.n + self.m)
+        self._solver: Solver | None = None
+        self._last_shift = 0.0
+
+    def assemble(
+        self, hessian: Vector | None, jacobian: Vector, primal: Vector | float = 0.0, dual: Vector | float = 0.0
+    ) -> None:
+        """Sets the entries of H (None for zeros) and J, and the two diagonals. `dual` is not negative."""
+        layout, values = self.layout, self.values
+        values[layout.diagonal_position] = 0.0
+        if hessian is None:
+            values[layout.hessian_position] = 0.0
+        else:
+            scatter(layout.hessian_position, hessian, values)
+        scatter(layout.jacobian_position, jacobian, values)
+        self._diagonal = values.take(layout.diagonal_position)
+        self._diagonal[: self.n] += primal
+        self._diagonal[self.n :] -= dual
+
+    def factor(self, shift: float = 0.0, dual_shift: float = 0.0, stop_early: bool = False) -> Inertia | None:
+        """Factors with the shifts added to `primal` and `dual`.
+
+        Returns None if the backend cannot, or, with stop_early, once there are more than m negative eigenvalues.
+        """
+        self._ledger.check_time()
+        diagonal = self._diagonal
+        if shift or dual_shift:
+            diagonal = diagonal.copy()
+            diagonal[: self.n] += shift
+            diagonal[self.n :] -= dual_shift
+        scatter(self.layout.diagonal_position, diagonal, self.values)
+        self.shift, self.dual_shift = shift, dual_shift
+        if largest(self.values) == math.inf:
+            raise Uncorrectable("the KKT matrix has an entry that is not finite")
+        solver, since = self._solver or self._first_solver(), perf_counter()
+        try:
+            return solver.factor(self.values, self.m if stop_early else None)
+        except (UnsuitableMatrix, FloatingPointError):
+            return None
+        finally:
+            self._ledger.charge("factorizations", "factorization", since)
+
+    def factor_convex(self, dual_shift: float = 1e-8) -> float:
+        """Factors with a shift of H that gives the inertia (n, m, 0), and returns it.
+
+        The given dual shift is applied only if the matrix is singular without it.
+        """
+        shift = dual = 0.0
+        while (inertia := self.factor(shift, dual, stop_early=True)) != (self.n, self.m, 0):
+            if not dual and self.m and dual_shift and inertia is not None and inertia.negative < self.m:
+                dual = dual_shift
+            elif not shift:
+                shift = max(SMALLEST_SHIFT, self._last_shift / 3) if self._last_shift else FIRST_SHIFT
+            else:
+                shift *= 8 if self._last_shift else 100
+            if shift > LARGEST_SHIFT:
+                raise Uncorrectable("no shift of the Hessian gives the KKT matrix the right inertia")
+        if shift:
+            self._last_shift = shift
+            self._ledger.counts["convexifications"] += 1
+        return shift
+
+    def times(self, v: Vector) -> Vector:
+        """The matrix last factored, times v."""
+        return self._products.symmetric_times(self.values, v)
+
+    def solve(self, b: Vector, tolerance: float = 1e-10) -> Vector:
+        """The solution for b of length n + m, refined to the relative residual `tolerance`; infinity: not at all."""
+        x = self._refined(b, tolerance)
+        while self.residual > max(POOR_RESIDUAL, tolerance) and self._solver is not None and self._solver.tighten():
+            self.factor(self.shift, self.dual_shift)
+            x = self._refined(b, tolerance)
+        return x
+
+    def _refined(self, b: Vector, tolerance: float) -> Vector:
+        assert self._solver is not None
+        since = perf_counter()
+        x, self.residual = self._solver.solve(b), 0.0
+        if tolerance < math.inf and (size := largest(b)):
+            r = b - self.times(x)
+            size += min(largest(x), 1e6 * size)
+            self.residual = largest(r) / size
+            for _ in range(MAX_REFINEMENTS):
+                if not tolerance < self.residual < math.inf:
+                    break
+                better = x + self._solver.solve(r)
+                r = b - self.times(better)
+                previous, residual = self.residual, largest(r) / size
+                if residual < previous:
+                    x, self.residual = better, residual
+                if residual > 0.5 * previous:
+                    break
+        self._ledger.charge("solves", "factorization", since)
+        return x
+
+    def _first_solver(self) -> Solver:
+        layout = self.layout
+        if layout.analysis is None:
+            since = perf_counter()
+            layout.analysis = analyze_pattern(layout.pattern, self.values, layout.backend)
+            self._ledger.charge("analyses", "factorization", since)
+        self._solver = layout.analysis.solver(self._threads, self._threshold)
+        return self._solver

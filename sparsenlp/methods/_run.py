@@ -1,0 +1,162 @@
+"""One solve, as a method sees it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sparsenlp._ledger import Ledger
+from sparsenlp._pattern import Pattern
+from sparsenlp._types import Vector
+from sparsenlp.kkt import KKTSystem, Layout, Uncorrectable
+from sparsenlp.methods._log import print_iteration
+from sparsenlp.methods._options import Options
+from sparsenlp.methods._result import Iteration, Status
+from sparsenlp.methods._start import first_point, scaled_at
+from sparsenlp.methods._stopping import Candidate, Errors, Judge, Stop, is_unbounded, measure
+from sparsenlp.methods._table import load_method
+from sparsenlp.model._form import Form, Given, Point, empty_pattern
+from sparsenlp.model._functions import PatternGrew
+from sparsenlp.model._reformulations import Scaled, WithoutFixed
+
+Callback = Callable[[Iteration], object]
+
+
+class Run:
+    """What every method is given. A method is a function of a Run, listed in `_table.METHODS`, that never returns:
+
+        def newton(run: Run) -> NoReturn:
+            form, point, y = run.begin()            # a scaled Form without fixed variables; a differentiated Point
+            kkt = run.kkt(form.hessian_pattern, form.jacobian_pattern)
+            while True:
+                run.check(point, y, alpha=...)      # logs an iteration; raises Stop at an optimum or a limit
+                kkt.assemble(form.hessian(point.x, y), point.jacobian)
+                kkt.factor_convex()
+                step = kkt.solve(...)
+                point = form.evaluate(form.clip(point.x + ...))     # shorten the step unless point.finite
+                form.differentiate(point)                           # ... or if this is False
+                if ...:
+                    raise Stop(Status.STALLED, "the line search failed")
+
+    Only `check` declares a point optimal. After INFEASIBLE, UNBOUNDED or DEGENERATE the answer is the point last
+    checked; after STALLED or a limit it is the best one seen, and a stall at a good enough point becomes ACCEPTABLE.
+    The multipliers z follow from x and y. Ctrl-C, the callback, and floating-point warnings are taken care of.
+    `WithSlacks(form)` gives equalities only; check `inner_point(point)` then. A method that cannot take a problem
+    raises ValueError. `form.hessian_pattern` is None if there are no second derivatives, or the user wants none used.
+
+    options   the checked options
+    ledger    `counts[name] += 1` reaches Result.counts; call `check_time()` in long inner loops
+    warm      whether the start and its multipliers come from an earlier solve
+    state     a dict that reaches the next solve through `warm_start=`; check that what you find in it fits
+    """
+
+    form: Scaled  # since the last begin()
+
+    def __init__(self, problem: Any, options: Options, callback: Callback | None, state: dict[str, Any]) -> None:
+        self.options, self.state, self.warm = options, state, False
+        self.ledger, self.judge = Ledger(options.time_limit), Judge(options)
+        self.history: list[Iteration] = []
+        self.methods: list[str] = []
+        self._problem, self._callback, self._functions = problem, callback, problem._functions()
+        self._lines = 0  # logged since the last begin()
+        self.reformulate()
+        self.x0: Vector = self.reduce(problem.x0)  # where the next method begins, unscaled
+        self.y0: Vector = np.zeros(problem.m)
+
+    def reformulate(self) -> None:
+        """Builds the unscaled forms on the patterns that the functions have now."""
+        problem, exact = self._problem, self.options.hessian != "limited-memory"
+        self.given = Given((problem.lb, problem.ub, problem.cl, problem.cu), self._functions, self.ledger, exact)
+        self.reduced: Form = WithoutFixed(self.given) if (problem.lb == problem.ub).any() else self.given
+
+    def reduce(self, x: Vector) -> Vector:
+        """A copy of the user's x without its fixed variables."""
+        return x[self.reduced.free] if isinstance(self.reduced, WithoutFixed) else x.copy()
+
+    def expand(self, x: Vector) -> Vector:
+        return self.reduced.expand(x) if isinstance(self.reduced, WithoutFixed) else x.copy()
+
+    def attempt(self, name: str) -> Stop:
+        """Runs a method from x0 and y0, and says how it ended."""
+        if name != "auto":
+            self.methods.append(name)
+        while True:
+            seen = len(self.history)
+            try:
+                load_method(name)(self)
+            except Stop as stop:
+                return stop.with_traceback(None)
+            except Uncorrectable as error:
+                return Stop(Status.STALLED, str(error))
+            except PatternGrew:
+                self.ledger.check_time()
+                self.reformulate()
+                if self.judge.last is not None and len(self.history) > seen:
+                    self.x0, self.y0 = self.judge.last.x, self.judge.last.y
+
+    def begin(self, push: float = 0.0) -> tuple[Form, Point, Vector]:
+        """The form to work on, its first point and the multipliers y. `push` keeps x relatively far from its bounds."""
+        point, reduced = first_point(self.reduced, self.x0, push), self.reduced
+        self.form = form = (
+            scaled_at(reduced, point) if self.options.scaling else Scaled(reduced, 1.0, reduced.row_scale)
+        )
+        self._lines = 0
+        if self.options.verbose and self.methods:
+            print(f"\nmethod {self.methods[-1]}")
+        return form, form.scale_point(point), self.y0 * form.objective_scale / form.row_scale
+
+    def layout(self, hessian: Pattern | None, jacobian: Pattern) -> Layout:
+        """The layout of a KKT matrix. That of an earlier method or solve is reused, with its analysis."""
+        hessian, backend = hessian or empty_pattern(self.form.n), self.options.backend
+        known: list[Layout] = self.state.get("layouts", [])
+        layout = next((old for old in known if old.serves(hessian, jacobian, backend)), None)
+        if layout is None:
+            layout = Layout(hessian, jacobian, backend)
+            self.state["layouts"] = [layout, *known[:2]]
+        return layout
+
+    def kkt(self, hessian: Pattern | None, jacobian: Pattern, threshold: float | None = None) -> KKTSystem:
+        """A KKT system on these patterns, with the user's backend and threads. None: H is diagonal, of order form.n."""
+        options = self.options
+        return KKTSystem(
+            self.layout(hessian, jacobian), self.ledger, options.threads, options.pivot_threshold or threshold
+        )
+
+    def check(self, point: Point, y: Vector, residual: Vector | None = None, **columns: Any) -> Errors:
+        """Counts and logs an iteration at a differentiated point of the form, and applies every test for stopping.
+
+        `residual` is gradient + J'y, if at hand; it is kept. The columns are those of Iteration from `mu` to `note`.
+        """
+        form, options = self.form, self.options
+        if residual is None:
+            residual = form.lagrangian_gradient(point, y)
+        errors, f = measure(form, point, y, residual), point.f / form.objective_scale
+        candidate = Candidate(form, point.x, f, errors, point.c, y.copy(), residual)
+        verdict = self.judge.see(candidate)
+        fun, method = -f if self._problem.maximize else f, self.methods[-1] if self.methods else options.method
+        line = Iteration(len(self.history), method, fun, errors.violation, errors.stationarity, **columns)
+        self.history.append(line)
+        if options.verbose:
+            print_iteration(line, header=self._lines % 20 == 0)
+        self._lines += 1
+        interrupted = self._callback is not None and self._call_back(line, candidate)
+        if verdict is Status.OPTIMAL:
+            raise Stop(verdict, "the optimality conditions hold to the tolerance")
+        if verdict is Status.ACCEPTABLE:
+            raise Stop(Status.STALLED, "the errors have stopped falling")
+        if interrupted:
+            raise Stop(Status.INTERRUPTED, "the callback asked to stop")
+        if is_unbounded(form, point, -self.history[0].fun if self._problem.maximize else self.history[0].fun):
+            raise Stop(Status.UNBOUNDED, "the iterates are feasible and diverge as the objective improves")
+        if line.nit >= options.max_iter:
+            raise Stop(Status.ITERATION_LIMIT, f"the limit of {options.max_iter} iterations was reached")
+        self.ledger.check_time()
+        return errors
+
+    def _call_back(self, line: Iteration, candidate: Candidate) -> bool:
+        assert self._callback is not None
+        try:
+            answer = self._callback(line._replace(x=self.expand(candidate.x), y=candidate.y))
+        except StopIteration:
+            return True
+        return answer is True or answer is np.True_

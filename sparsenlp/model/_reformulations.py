@@ -1,0 +1,150 @@
+"""Forms that wrap another: without its fixed variables, scaled, or with slacks."""
+
+import numpy as np
+
+from sparsenlp._pattern import Pattern, compress
+from sparsenlp._types import Indices, Mask, Vector
+from sparsenlp.model._form import Form, Point
+
+
+def _restricted(pattern: Pattern, keep: Mask, free: Mask, lines: Mask | None) -> tuple[Pattern, Indices]:
+    """The pattern of the kept entries with the free variables renumbered, and where those entries were."""
+    before = np.concatenate([[0], np.cumsum(keep)]).astype(np.int64)
+    start = before[pattern.start if lines is None else pattern.start[np.append(lines, True)]]
+    renumbered = (np.cumsum(free) - 1).astype(np.int32)
+    return Pattern(start, renumbered[pattern.indices[keep]]), np.flatnonzero(keep)
+
+
+class WithoutFixed(Form):
+    """The variables whose bounds differ."""
+
+    def __init__(self, inner: Form) -> None:
+        free = inner.lb < inner.ub
+        jacobian, hessian = inner.jacobian_pattern, inner.hessian_pattern
+        jacobian, self._jacobian_entries = _restricted(jacobian, free[jacobian.indices], free, None)
+        if hessian is not None:
+            keep = free[hessian.indices] & free[hessian.line_of_entries()]
+            hessian, self._hessian_entries = _restricted(hessian, keep, free, free)
+        bounds = inner.lb[free], inner.ub[free], inner.cl, inner.cu
+        super().__init__(bounds, jacobian, hessian, inner.linear_rows, inner.constant_hessian)
+        self.inner, self.free = inner, np.flatnonzero(free)
+
+    def expand(self, x: Vector) -> Vector:
+        full = self.inner.lb.copy()
+        full[self.free] = x
+        return full
+
+    def evaluate(self, x: Vector) -> Point:
+        point = self.inner.evaluate(self.expand(x))
+        return Point(x, point.f, point.c)
+
+    def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
+        gradient, jacobian = self.inner.derivatives(self.expand(x))
+        return gradient.take(self.free), jacobian.take(self._jacobian_entries)
+
+    def hessian(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
+        return self.inner.hessian(self.expand(x), y, weight).take(self._hessian_entries)
+
+
+class Scaled(Form):
+    """The objective and each constraint times a power of two, so that nothing is rounded."""
+
+    def __init__(self, inner: Form, objective_scale: float, row_scale: Vector) -> None:
+        bounds = inner.lb, inner.ub, inner.cl * row_scale, inner.cu * row_scale
+        super().__init__(
+            bounds, inner.jacobian_pattern, inner.hessian_pattern, inner.linear_rows, inner.constant_hessian
+        )
+        self.inner, self.objective_scale, self.row_scale = inner, objective_scale, row_scale
+        scales_rows = (row_scale != 1.0).any()
+        self._entry_scale = np.repeat(row_scale, np.diff(inner.jacobian_pattern.start)) if scales_rows else None
+
+    def evaluate(self, x: Vector) -> Point:
+        point = self.inner.evaluate(x)
+        point.c *= self.row_scale
+        return Point(x, point.f * self.objective_scale, point.c)
+
+    def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
+        gradient, jacobian = self.inner.derivatives(x)
+        gradient *= self.objective_scale
+        if self._entry_scale is not None:
+            jacobian *= self._entry_scale
+        return gradient, jacobian
+
+    def hessian(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
+        return self.inner.hessian(x, y * self.row_scale, weight * self.objective_scale)
+
+    def scale_point(self, point: Point) -> Point:
+        """A differentiated point of the inner form, as one of this."""
+        scaled = Point(point.x, point.f * self.objective_scale, point.c * self.row_scale)
+        scaled.gradient = point.gradient * self.objective_scale
+        scaled.jacobian = point.jacobian if self._entry_scale is None else point.jacobian * self._entry_scale
+        return scaled
+
+
+class WithSlacks(Form):
+    """Equalities c = 0 only: an inequality becomes c(x) - s = 0 with a bounded slack s, appended to x.
+
+    The multipliers y are those of the inner form.
+    """
+
+    def __init__(self, inner: Form) -> None:
+        self.inner, self.slack_rows = inner, np.flatnonzero(inner.cl < inner.cu)
+        rows, count, jacobian, hessian = self.slack_rows, len(self.slack_rows), inner.jacobian_pattern, None
+        pattern, position = compress(
+            inner.m,
+            np.concatenate([jacobian.line_of_entries(), rows]),
+            np.concatenate([jacobian.indices, inner.n + np.arange(count)]),
+        )
+        self._inner_entries = position[: jacobian.nnz]
+        if inner.hessian_pattern is not None:
+            start, indices = inner.hessian_pattern
+            hessian = Pattern(np.concatenate([start, np.full(count, start[-1])]), indices)
+        lb, ub = np.concatenate([inner.lb, inner.cl[rows]]), np.concatenate([inner.ub, inner.cu[rows]])
+        zeros = np.zeros(inner.m)
+        super().__init__((lb, ub, zeros, zeros), pattern, hessian, inner.linear_rows, inner.constant_hessian)
+
+    def _targets(self, x: Vector) -> Vector:
+        targets = self.inner.cl.copy()
+        targets[self.slack_rows] = x[self.inner.n :]
+        return targets
+
+    def _widen(self, gradient: Vector, jacobian: Vector) -> tuple[Vector, Vector]:
+        entries = np.full(self.jacobian_pattern.nnz, -1.0)
+        entries[self._inner_entries] = jacobian
+        return np.concatenate([gradient, np.zeros(len(self.slack_rows))]), entries
+
+    def evaluate(self, x: Vector) -> Point:
+        inner = self.inner.evaluate(x[: self.inner.n])
+        return _SlackPoint(x, inner, self._targets(x))
+
+    def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
+        return self._widen(*self.inner.derivatives(x[: self.inner.n]))
+
+    def differentiate(self, point: Point) -> bool:
+        inner = self.inner_point(point)
+        finite = self.inner.differentiate(inner)
+        point.gradient, point.jacobian = self._widen(inner.gradient, inner.jacobian)
+        return finite
+
+    def hessian(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
+        return self.inner.hessian(x[: self.inner.n], y, weight)
+
+    def lift(self, inner: Point, slacks: Vector | None = None) -> Point:
+        """A differentiated point of the inner form with the given slacks, or else the best ones. Evaluates nothing."""
+        x = self.clip(np.concatenate([inner.x, inner.c[self.slack_rows] if slacks is None else slacks]))
+        point = _SlackPoint(x, inner, self._targets(x))
+        point.gradient, point.jacobian = self._widen(inner.gradient, inner.jacobian)
+        return point
+
+    def inner_point(self, point: Point) -> Point:
+        """The point of the inner form behind one of this form."""
+        assert isinstance(point, _SlackPoint)
+        return point.inner
+
+
+class _SlackPoint(Point):
+    __slots__ = ("inner",)
+
+    def __init__(self, x: Vector, inner: Point, targets: Vector) -> None:
+        super().__init__(x, inner.f, inner.c - targets)
+        self.inner = inner
