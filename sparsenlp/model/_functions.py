@@ -17,10 +17,16 @@ class Functions(Protocol):
     The calls may come in any order, at any points.
     """
 
-    jacobian_pattern: Pattern  # by rows
-    hessian_pattern: Pattern | None  # the lower triangle by columns; None without second derivatives
     linear_rows: Mask  # the constraints that are known to be linear
     constant_hessian: bool  # f is known to be quadratic and c linear
+
+    @property
+    def jacobian_pattern(self) -> Pattern:
+        """By rows."""
+
+    @property
+    def hessian_pattern(self) -> Pattern | None:
+        """The lower triangle by columns; None without second derivatives. It is found, or refused, on first use."""
 
     def values(self, x: Vector, c: Vector) -> float:
         """Fills c and returns f."""

@@ -1,0 +1,6 @@
+#ifdef __x86_64__
+#define WIDTH 4
+#define TARGET __attribute__((target("avx2,fma")))
+#define KERNEL snlp_run_avx2
+#include "model/kernel.h"
+#endif

@@ -1,0 +1,67 @@
+/* A finished model: the groups of its terms, the patterns of its derivatives, and where each output goes.
+ *
+ * "Local" derivatives treat intermediates as inputs in their own right. Without intermediates they are the final ones;
+ * with them, chain.c applies the chain rule. */
+#ifndef SNLP_MODEL_H
+#define SNLP_MODEL_H
+
+#include "model/builder.h"
+#include "model/pattern.h"
+#include "sparsenlp.h"
+
+/* Where the outputs of one order are added. The terms are dealt into parts that can run at the same time: a slot
+ * belongs to the first part that adds to it, and later parts add to spill slots of their own, which follow the `size`
+ * real ones. The parts depend on the model alone, so results do not depend on the number of threads. */
+typedef struct {
+    int32_t size;
+    int32_t *slots;  /* group by group, term by term, output by output */
+    int64_t *offset; /* of each group's slots */
+    SNLP_LIST(int32_t) spills; /* the real slot behind each spill slot */
+} snlp_routes;
+
+typedef struct {
+    snlp_lines inner;    /* the gradients of the intermediates, by the variables; line k is row m + k */
+    snlp_lines jacobian; /* those of the constraints */
+    snlp_lines users, mirror, hessian; /* the transposes of `inner` and of the local Hessian; the final Hessian */
+    int32_t *user_origin, *mirror_origin;
+} snlp_chain;
+
+typedef struct {
+    int32_t n, m, rows, inputs, group_count, parts, registers;
+    int32_t inner_groups; /* the groups are sorted by stage, and these first ones add to intermediates */
+    snlp_group *groups;
+    double *constants;    /* by row */
+    uint8_t *degrees;     /* by row */
+    snlp_lines first;     /* local first derivatives by rows; the objective's row has every variable */
+    double *coefficients; /* the linear part, on that pattern */
+    snlp_lines second;    /* the lower triangle of the local Hessian */
+    snlp_routes routes[SNLP_ORDERS];
+    snlp_chain chain;
+    bool has_hessian;
+    int64_t entry_limit;  /* no derivative matrix may have more entries */
+    int64_t refused_size; /* after SNLP_TOO_LARGE: a lower bound on the entries that were needed */
+} snlp_model;
+
+/* Takes over and frees the builder's contents. The model must be freed whatever the status. */
+snlp_status snlp_model_init(snlp_model *model, snlp_builder *builder, int64_t entry_limit);
+void snlp_model_free(snlp_model *model);
+
+/* Prepares second derivatives, once. Apart from this call a model is immutable, and threads may share it. */
+snlp_status snlp_model_prepare_hessian(snlp_model *model);
+
+static inline bool snlp_has_intermediates(const snlp_model *model) { return model->rows > model->m + 1; }
+
+/* The first m lines are the Jacobian's rows. */
+static inline const snlp_lines *snlp_jacobian_pattern(const snlp_model *model) {
+    return snlp_has_intermediates(model) ? &model->chain.jacobian : &model->first;
+}
+
+/* The first n lines are the columns of the Hessian's lower triangle. */
+static inline const snlp_lines *snlp_hessian_pattern(const snlp_model *model) {
+    return snlp_has_intermediates(model) ? &model->chain.hessian : &model->second;
+}
+
+/* The terms of a group that belong to a part. */
+void snlp_part_range(const snlp_model *model, int32_t group, int32_t part, int32_t *begin, int32_t *end);
+
+#endif

@@ -1,0 +1,319 @@
+"""Models in C: the .nl reader, the builder behind Model, and the evaluator. Types and lengths are checked."""
+
+from cpython.buffer cimport (
+    PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBUF_WRITABLE, PyBuffer_FillInfo, PyBuffer_Release, PyObject_GetBuffer
+)
+from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdlib cimport calloc, free
+
+import numpy as np
+
+cdef extern from "sparsenlp.h":
+    ctypedef enum snlp_status:
+        SNLP_OK, SNLP_OUT_OF_MEMORY, SNLP_BAD_ARGUMENT, SNLP_TOO_LARGE
+
+cdef extern from "model/template.h" nogil:
+    enum:
+        OP_NUMBER, OP_INPUT, OP_PARAMETER, OP_COLUMN, OP_SELECT
+    const char *snlp_operation_names[]
+    int snlp_arity(int)
+    ctypedef struct snlp_builder:
+        bint failed
+    ctypedef struct snlp_step:
+        int32_t op
+        int32_t operands[3]
+        const void *data
+        int64_t stride
+    ctypedef struct snlp_template:
+        const snlp_step *steps
+        int32_t length
+        int64_t elements
+    void snlp_builder_init(snlp_builder *, int32_t, int32_t)
+    void snlp_builder_free(snlp_builder *)
+    void snlp_template_add(snlp_builder *, snlp_template, const int32_t *, const double *)
+    void snlp_template_lift(snlp_builder *, snlp_template, const int32_t *, const double *, int32_t, int32_t *)
+
+cdef extern from "model/evaluator.h" nogil:
+    ctypedef struct snlp_lines:
+        int64_t *start
+        int32_t *items "index.items"
+    ctypedef struct snlp_model:
+        int32_t n, m
+        uint8_t *degrees
+        int64_t refused_size
+    ctypedef struct snlp_evaluator
+    snlp_status snlp_model_init(snlp_model *, snlp_builder *, int64_t)
+    snlp_status snlp_model_prepare_hessian(snlp_model *)
+    void snlp_model_free(snlp_model *)
+    const snlp_lines *snlp_jacobian_pattern(const snlp_model *)
+    const snlp_lines *snlp_hessian_pattern(const snlp_model *)
+    snlp_evaluator *snlp_evaluator_create(const snlp_model *, const double *, int)
+    void snlp_evaluator_free(snlp_evaluator *)
+    double snlp_evaluate_values(snlp_evaluator *, const double *, double *)
+    void snlp_evaluate_first(snlp_evaluator *, const double *, double *, double *)
+    snlp_status snlp_evaluate_second(snlp_evaluator *, const double *, double, const double *, double *)
+
+cdef extern from "model/nl/reader.h" nogil:
+    ctypedef struct snlp_suffix:
+        char name[64]
+        int32_t kind, count
+        int32_t *index
+        double *values
+    ctypedef struct snlp_nl:
+        int32_t n, m, objectives, integers, option_count
+        int32_t options[9]
+        double bound_tolerance
+        bint binary, maximize
+        double *x0
+        double *lb
+        double *ub
+        double *cl
+        double *cu
+        double *duals
+        snlp_suffix *suffixes "suffixes.items"
+        int64_t suffix_count "suffixes.count"
+        snlp_builder builder
+        char message[256]
+    snlp_status snlp_nl_read(const char *, int64_t, snlp_nl *)
+    void snlp_nl_free(snlp_nl *)
+
+cdef extern from "model/colouring.h" nogil:
+    int32_t snlp_colour_columns(int32_t, int32_t, const int64_t *, const int32_t *, int32_t *)
+
+OPERATIONS = {snlp_operation_names[code].decode(): code for code in range(OP_SELECT + 1) if code != OP_COLUMN}
+
+
+class TooLarge(MemoryError):
+    """A matrix of derivatives has more entries than the limit. The argument is a lower bound on their number."""
+
+
+cdef void *address(array, int64_t count, bint real, int size, int flags) except? NULL:
+    """The data of a contiguous array, valid while the caller holds the array."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | flags)
+    cdef bint fits = view.itemsize == size and view.len == count * size and (view.format[0] == c'd') == real
+    cdef void *data = view.buf
+    PyBuffer_Release(&view)
+    if not fits:
+        raise ValueError(f"expected {count} numbers of type {'float' if real else 'int'}{8 * size}")
+    return data
+
+
+cdef inline double *reals(array, int64_t count, int flags=0) except? NULL:
+    return <double *>address(array, count, True, 8, flags)
+
+
+cdef int32_t *indices(array, int64_t count, int64_t limit) except? NULL:
+    cdef int32_t *data = <int32_t *>address(array, count, False, 4, 0)
+    cdef int64_t k
+    for k in range(count):
+        if not 0 <= data[k] < limit:
+            raise IndexError(f"index {data[k]} is outside 0 to {limit - 1}")
+    return data
+
+
+cdef class Memory:
+    """Read-only bytes that another object owns."""
+
+    cdef object owner
+    cdef void *data
+    cdef Py_ssize_t length
+
+    def __getbuffer__(self, Py_buffer *view, int flags):
+        PyBuffer_FillInfo(view, self, self.data, self.length, True, flags)
+
+
+cdef object borrow(owner, const void *data, int64_t count, dtype):
+    cdef Memory memory = Memory.__new__(Memory)
+    memory.owner, memory.data, memory.length = owner, <void *>data, count * np.dtype(dtype).itemsize
+    return np.frombuffer(memory, dtype) if count else np.empty(0, dtype)
+
+
+cdef object copied(const double *data, int64_t count):
+    return borrow(None, data, count, np.float64).copy()
+
+
+cdef class Tapes:
+    """A finished model, which solves and threads may share."""
+
+    cdef snlp_model model
+    cdef int64_t parameters
+
+    def __init__(self):
+        raise TypeError("tapes come from read or Builder.finish")
+
+    def __dealloc__(self):
+        snlp_model_free(&self.model)
+
+    cdef check(self, snlp_status status):
+        if status == SNLP_TOO_LARGE:
+            raise TooLarge(self.model.refused_size)
+        if status != SNLP_OK:
+            raise MemoryError("not enough memory for the model's derivatives")
+
+    cdef pattern(self, const snlp_lines *lines, int32_t count):
+        return borrow(self, lines.start, count + 1, np.int64), borrow(self, lines.items, lines.start[count], np.int32)
+
+    def degrees(self):
+        return borrow(self, self.model.degrees, self.model.m + 1, np.uint8)
+
+    def jacobian_pattern(self):
+        return self.pattern(snlp_jacobian_pattern(&self.model), self.model.m)
+
+    def hessian_pattern(self):
+        self.check(snlp_model_prepare_hessian(&self.model))  # under the GIL, so only once
+        return self.pattern(snlp_hessian_pattern(&self.model), self.model.n)
+
+
+cdef Tapes finish(snlp_builder *builder, int64_t parameters, int64_t entry_limit):
+    cdef Tapes tapes = Tapes.__new__(Tapes)
+    cdef snlp_status status
+    with nogil:
+        status = snlp_model_init(&tapes.model, builder, entry_limit)
+    tapes.check(status)
+    tapes.parameters = parameters
+    return tapes
+
+
+cdef class Evaluator:
+    """The work space of one solve."""
+
+    cdef snlp_evaluator *evaluator
+    cdef Tapes tapes
+    cdef object parameters
+    cdef int32_t n, m
+
+    def __cinit__(self, Tapes tapes not None, parameters, int threads=0):
+        self.tapes, self.parameters, self.n, self.m = tapes, np.array(parameters), tapes.model.n, tapes.model.m
+        self.evaluator = snlp_evaluator_create(&tapes.model, reals(self.parameters, tapes.parameters), threads)
+        if not self.evaluator:
+            raise MemoryError("not enough memory to evaluate the model")
+
+    def __dealloc__(self):
+        snlp_evaluator_free(self.evaluator)
+
+    def values(self, x, c):
+        cdef double *point = reals(x, self.n)
+        cdef double *out = reals(c, self.m, PyBUF_WRITABLE)
+        cdef double f
+        with nogil:
+            f = snlp_evaluate_values(self.evaluator, point, out)
+        return f
+
+    def derivatives(self, x, gradient, jacobian):
+        cdef double *point = reals(x, self.n)
+        cdef double *first = reals(gradient, self.n, PyBUF_WRITABLE)
+        cdef double *rest = reals(jacobian, snlp_jacobian_pattern(&self.tapes.model).start[self.m], PyBUF_WRITABLE)
+        with nogil:
+            snlp_evaluate_first(self.evaluator, point, first, rest)
+
+    def hessian(self, x, double weight, y, entries):
+        cdef snlp_status status = snlp_model_prepare_hessian(&self.tapes.model)
+        self.tapes.check(status)
+        cdef double *point = reals(x, self.n)
+        cdef double *multipliers = reals(y, self.m)
+        cdef double *out = reals(entries, snlp_hessian_pattern(&self.tapes.model).start[self.n], PyBUF_WRITABLE)
+        with nogil:
+            status = snlp_evaluate_second(self.evaluator, point, weight, multipliers, out)
+        self.tapes.check(status)
+
+
+cdef class Builder:
+    """Collects templates: lists of (operation, operands), where a leaf has one array in place of the operands."""
+
+    cdef snlp_builder builder
+    cdef snlp_step *steps
+    cdef int64_t m, inputs, parameters
+
+    def __cinit__(self, int32_t n, int32_t m, int32_t parameters):
+        self.m, self.inputs, self.parameters = m, n, parameters
+        snlp_builder_init(&self.builder, n, m)
+
+    def __dealloc__(self):
+        snlp_builder_free(&self.builder)
+        free(self.steps)
+
+    cdef snlp_template template(self, list steps, int64_t elements) except *:
+        cdef snlp_step *step
+        cdef int32_t k
+        free(self.steps)
+        self.steps = <snlp_step *>calloc(len(steps), sizeof(snlp_step))
+        if not self.steps:
+            raise MemoryError("not enough memory for the model")
+        for k, (name, operands) in enumerate(steps):
+            step = self.steps + k
+            step.op = OPERATIONS[name]
+            if step.op == OP_NUMBER:
+                step.stride = len(operands) != 1
+                step.data = reals(operands, elements if step.stride else 1)
+            elif step.op == OP_INPUT or step.op == OP_PARAMETER:
+                step.stride = len(operands) != 1
+                step.data = indices(
+                    operands, elements if step.stride else 1, self.inputs if step.op == OP_INPUT else self.parameters
+                )
+            for place in range(snlp_arity(step.op)):
+                step.operands[place] = range(k).index(operands[place])
+        return snlp_template(self.steps, len(steps), elements)
+
+    def add(self, steps, rows, weights):
+        cdef snlp_template source = self.template(steps, len(rows))
+        snlp_template_add(&self.builder, source, indices(rows, len(rows), self.m + 1), reals(weights, len(rows)))
+
+    def lift(self, steps, targets, weights, int32_t count):
+        cdef snlp_template source = self.template(steps, len(targets))
+        inputs = np.zeros(count, np.int32)
+        snlp_template_lift(
+            &self.builder, source, indices(targets, len(targets), count), reals(weights, len(targets)), count,
+            indices(inputs, count, 1)
+        )
+        self.inputs = max(self.inputs, inputs.max(initial=-1) + 1)
+        return inputs
+
+    def finish(self, entry_limit):
+        return finish(&self.builder, self.parameters, entry_limit)
+
+
+cdef dict contents(snlp_nl *file):
+    cdef const snlp_suffix *suffix
+    cdef int64_t k
+    suffixes = {}
+    for k in range(file.suffix_count):
+        suffix = file.suffixes + k
+        index, values = borrow(None, suffix.index, suffix.count, np.int32).copy(), copied(suffix.values, suffix.count)
+        suffixes[suffix.name.decode(errors="replace"), suffix.kind] = index, values
+    return dict(
+        x0=copied(file.x0, file.n), lb=copied(file.lb, file.n), ub=copied(file.ub, file.n),
+        cl=copied(file.cl, file.m), cu=copied(file.cu, file.m),
+        duals=copied(file.duals, file.m) if file.duals else None,
+        maximize=file.maximize, binary=file.binary, objectives=file.objectives, integers=file.integers,
+        options=[file.options[k] for k in range(file.option_count)], bound_tolerance=file.bound_tolerance,
+        suffixes=suffixes,
+    )
+
+
+def read(bytes data not None, entry_limit):
+    """The tapes of a .nl file, and its other contents."""
+    cdef snlp_nl file
+    cdef const char *text = data
+    cdef int64_t length = len(data)
+    cdef snlp_status status
+    with nogil:
+        status = snlp_nl_read(text, length, &file)
+    try:
+        if status == SNLP_BAD_ARGUMENT:
+            raise ValueError(file.message.decode(errors="replace"))
+        return finish(&file.builder, 0, entry_limit), contents(&file)
+    finally:
+        snlp_nl_free(&file)
+
+
+def colour_columns(pattern, int32_t width):
+    """A colour for each column, such that no two columns of one colour share a row."""
+    cdef int32_t rows = pattern.lines
+    colours = np.zeros(width, np.int32)
+    if snlp_colour_columns(
+        rows, width, <int64_t *>address(pattern.start, rows + 1, False, 8, 0),
+        indices(pattern.indices, pattern.start[rows], width), indices(colours, width, 1)
+    ) < 0:
+        raise MemoryError("not enough memory to colour the pattern")
+    return colours

@@ -1,0 +1,68 @@
+"""Files as people save them: compressed or not, in UTF-8 or UTF-16, with any line ends."""
+
+import codecs
+import os
+from typing import TypeAlias
+
+FilePath: TypeAlias = "str | os.PathLike[str]"
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _decompressed(data: bytes, path: FilePath) -> bytes:
+    import gzip
+    import zlib
+
+    try:
+        return gzip.decompress(data)
+    except (OSError, EOFError, zlib.error) as error:
+        raise ValueError(f"{path}: the gzip data are truncated or damaged ({error})") from None
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if len(data) >= 4 and (data[0] == data[2] == 0) != (data[1] == data[3] == 0):
+        return "utf-16-le" if data[0] else "utf-16-be"
+    return None
+
+
+def read_bytes(path: FilePath) -> bytes:
+    """The contents without compression or a byte-order mark. Wide text becomes UTF-8, and bare CR line ends LF."""
+    with open(path, "rb") as file:
+        data = file.read()
+    if data.startswith(b"\x1f\x8b"):
+        data = _decompressed(data, path)
+    if encoding := _wide_encoding(data):
+        try:
+            data = data.decode(encoding).encode()
+        except UnicodeError as error:
+            raise ValueError(f"{path}: the file begins as {encoding.upper()} text, but is not: {error}") from None
+    data = data.removeprefix(codecs.BOM_UTF8)
+    return data if b"\n" in data else data.replace(b"\r", b"\n")
+
+
+def read_lines(path: FilePath) -> list[str]:
+    """The lines of a text file, without those that trail it blank. Bytes that are not UTF-8 are shown as escapes."""
+    text = read_bytes(path).decode(errors="backslashreplace").rstrip("\x1a").rstrip()
+    return text.replace("\r\n", "\n").split("\n") if text else []
+
+
+def write_whole(path: FilePath, text: str) -> None:
+    """Writes the file whole or not at all: a reader never sees a part of it."""
+    temporary = f"{path}.{os.getpid()}.part"
+    try:
+        with open(temporary, "w", encoding="utf-8", errors="backslashreplace", newline="\n") as file:
+            file.write(text)
+        os.replace(temporary, path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+    finally:
+        if os.path.exists(temporary):
+            os.remove(temporary)

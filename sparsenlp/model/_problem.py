@@ -1,0 +1,147 @@
+"""`Problem`: the data that every solve starts from, and the checks on them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from sparsenlp._types import ArrayLike, Vector
+from sparsenlp.model._arrays import bounds_of, real_array, vector_of
+from sparsenlp.model._functions import Functions
+
+INFINITE_BOUND = 1e19
+
+
+class Source(Protocol):
+    """Where a problem's functions come from: callbacks, or tapes."""
+
+    def functions(self, problem: "Problem") -> Functions: ...
+
+
+class Problem:
+    """Minimize objective(x) with lb <= x <= ub and cl <= constraints(x) <= cu.
+
+    gradient(x)            a vector. Without it, finite differences.
+    jacobian(x)            an m×n matrix, dense or in any SciPy format. Without it, finite differences.
+    hessian(x, y, weight)  the Hessian of weight * objective + y @ constraints: in full, or one triangle. Without it,
+                           a limited-memory approximation, or finite differences if hessian_sparsity is given.
+    jacobian_sparsity, hessian_sparsity
+                           a matrix, or a pair (rows, columns), with the entries that can be nonzero. Finite differences
+                           then take few evaluations. With a pair, the callback may return just the entries' values.
+
+    A bound is a number or a vector, and None or a magnitude of 1e19 means that there is none. With neither cl nor cu,
+    the constraints equal zero. y0 and z0 are starting multipliers, in the signs of a Result.
+    """
+
+    def __init__(
+        self,
+        objective: Callable[[Vector], float] | None,
+        x0: ArrayLike,
+        *,
+        gradient: Callable[[Vector], ArrayLike] | None = None,
+        constraints: Callable[[Vector], ArrayLike] | None = None,
+        jacobian: Callable[[Vector], Any] | None = None,
+        hessian: Callable[[Vector, Vector, float], Any] | None = None,
+        lb: ArrayLike = None,
+        ub: ArrayLike = None,
+        cl: ArrayLike = None,
+        cu: ArrayLike = None,
+        jacobian_sparsity: Any = None,
+        hessian_sparsity: Any = None,
+        maximize: bool = False,
+        y0: ArrayLike = None,
+        z0: ArrayLike = None,
+        variable_names: Sequence[str] | None = None,
+        constraint_names: Sequence[str] | None = None,
+    ) -> None:
+        from sparsenlp.model._callbacks import Callbacks, probe_point
+
+        callbacks = Callbacks(objective, gradient, constraints, jacobian, hessian, jacobian_sparsity, hessian_sparsity)
+        self._define(callbacks, real_array(x0, "x0").size, 0, bool(maximize), variable_names, None)
+        self._set(x0, lb, ub, None, None, None, z0)
+        if constraints is None and any(np.size(bound) for bound in (cl, cu) if bound is not None):
+            raise ValueError("cl or cu is given, but no constraints")
+        if constraints is not None:
+            sizes = [len(bound) for bound in (cl, cu) if np.ndim(bound)]
+            self.m = sizes[0] if sizes else real_array(constraints(probe_point(self)), "the constraints").size
+        self._constraint_names = constraint_names
+        cl, cu = (0.0, 0.0) if cl is None and cu is None else (cl, cu)
+        self._set(self.x0, self.lb, self.ub, cl, cu, y0, z0)
+
+    def _define(
+        self,
+        source: Source,
+        n: int,
+        m: int,
+        maximize: bool,
+        variable_names: Sequence[str] | None,
+        constraint_names: Sequence[str] | None,
+    ) -> None:
+        self._source, self.n, self.m, self._maximize = source, n, m, maximize
+        self._variable_names, self._constraint_names = variable_names, constraint_names
+
+    def _set(self, *vectors: ArrayLike) -> None:
+        """Checks and copies x0, lb, ub, cl, cu, y0 and z0."""
+        x0, lb, ub, cl, cu, y0, z0 = vectors
+        for kind, names, size in (
+            ("variable", self._variable_names, self.n),
+            ("constraint", self._constraint_names, self.m),
+        ):
+            if names is not None and len(names) != size:
+                raise ValueError(f"there are {len(names)} {kind} names for {size} {kind}s")
+        self.x0 = _finite(x0, self.n, "x0", self._variable)
+        self.lb, self.ub = _interval(lb, ub, self.n, ("lb", "ub"), self._variable)
+        self.cl, self.cu = _interval(cl, cu, self.m, ("cl", "cu"), self._constraint)
+        self.y0 = None if y0 is None else _finite(y0, self.m, "y0", self._constraint)
+        self.z0 = None if z0 is None else _finite(z0, self.n, "z0", self._variable)
+
+    @property
+    def maximize(self) -> bool:
+        return self._maximize
+
+    def variable_name(self, j: int) -> str:
+        return f"x[{j}]" if self._variable_names is None else str(self._variable_names[j])
+
+    def constraint_name(self, i: int) -> str:
+        return f"c[{i}]" if self._constraint_names is None else str(self._constraint_names[i])
+
+    def _variable(self, j: int) -> str:
+        return f"variable {j}" + ("" if self._variable_names is None else f" ({self.variable_name(j)})")
+
+    def _constraint(self, i: int) -> str:
+        return f"constraint {i}" + ("" if self._constraint_names is None else f" ({self.constraint_name(i)})")
+
+    def _problem(self) -> "Problem":
+        """Itself, checked again, since the start and the bounds may be changed between solves."""
+        self._set(self.x0, self.lb, self.ub, self.cl, self.cu, self.y0, self.z0)
+        return self
+
+    def _functions(self) -> Functions:
+        return self._source.functions(self)
+
+    def __repr__(self) -> str:
+        return f"<Problem with {self.n} variables and {self.m} constraints>"
+
+
+def _finite(value: ArrayLike, size: int, name: str, describe: Callable[[int], str]) -> Vector:
+    vector = vector_of(value, size, name).copy()
+    if not np.isfinite(vector).all():
+        k = int(np.argmin(np.isfinite(vector)))
+        raise ValueError(f"{name} is {'NaN' if np.isnan(vector[k]) else 'infinite'} for {describe(k)}")
+    return vector
+
+
+def _interval(
+    lower: ArrayLike, upper: ArrayLike, size: int, names: tuple[str, str], describe: Callable[[int], str]
+) -> tuple[Vector, Vector]:
+    lower, upper = bounds_of(lower, size, -np.inf, names[0]), bounds_of(upper, size, np.inf, names[1])
+    sound = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
+    if not sound.all():
+        k = int(np.argmin(sound))
+        low, high = float(lower[k]), float(upper[k])
+        fault = "crossed bounds" if low > high else "an infinite value" if low == high else "NaN as a bound"
+        raise ValueError(f"{describe(k)} has {fault}: lower {low}, upper {high}")
+    ranged = lower < upper
+    np.putmask(lower, ranged & (lower <= -INFINITE_BOUND), -np.inf)
+    np.putmask(upper, ranged & (upper >= INFINITE_BOUND), np.inf)
+    return lower, upper
