@@ -2,6 +2,7 @@
 
 import codecs
 import os
+from collections.abc import Iterable
 from typing import TypeAlias
 
 FilePath: TypeAlias = "str | os.PathLike[str]"
@@ -54,12 +55,12 @@ def read_lines(path: FilePath) -> list[str]:
     return text.replace("\r\n", "\n").split("\n") if text else []
 
 
-def write_whole(path: FilePath, text: str) -> None:
+def write_whole(path: FilePath, pieces: Iterable[bytes]) -> None:
     """Writes the file whole or not at all: a reader never sees a part of it."""
     temporary = f"{path}.{os.getpid()}.part"
     try:
-        with open(temporary, "w", encoding="utf-8", errors="backslashreplace", newline="\n") as file:
-            file.write(text)
+        with open(temporary, "wb") as file:
+            file.writelines(pieces)
         os.replace(temporary, path)
     except OSError as error:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None

@@ -77,6 +77,11 @@ cdef extern from "model/nl/reader.h" nogil:
     snlp_status snlp_nl_read(const char *, int64_t, snlp_nl *)
     void snlp_nl_free(snlp_nl *)
 
+cdef extern from "model/nl/listing.h" nogil:
+    enum:
+        SNLP_LISTING_LINE
+    int64_t snlp_write_listing(int64_t, const int32_t *, const double *, char *)
+
 cdef extern from "model/colouring.h" nogil:
     int32_t snlp_colour_columns(int32_t, int32_t, const int64_t *, const int32_t *, int32_t *)
 
@@ -305,6 +310,15 @@ def read(bytes data not None, entry_limit):
         return finish(&file.builder, 0, entry_limit), contents(&file)
     finally:
         snlp_nl_free(&file)
+
+
+def listing(values, index=None):
+    """A line of text for each value, which begins with its index if there are indices."""
+    cdef int64_t count = len(values)
+    cdef const int32_t *labels = NULL if index is None else indices(index, count, 1 << 31)
+    text = np.empty(count * SNLP_LISTING_LINE, np.uint8)
+    cdef char *start = <char *>address(text, len(text), False, 1, PyBUF_WRITABLE)
+    return start[: snlp_write_listing(count, labels, reals(values, count), start)]
 
 
 def colour_columns(pattern, int32_t width):

@@ -8,9 +8,9 @@
 #include <string.h>
 
 /* No double needs more digits than DECISIVE_DIGITS to be rounded correctly. */
-enum { MOST_FIVES = 27, DECISIVE_DIGITS = 780 };
+enum { DECISIVE_DIGITS = 780 };
 
-static const uint64_t FIVES[MOST_FIVES + 1] = {
+const uint64_t snlp_fives[SNLP_MOST_FIVES + 1] = {
     1, 5, 25, 125, 625, 3125, 15625, 78125, 390625, 1953125, 9765625, 48828125, 244140625, 1220703125, 6103515625,
     30517578125, 152587890625, 762939453125, 3814697265625, 19073486328125, 95367431640625, 476837158203125,
     2384185791015625, 11920928955078125, 59604644775390625, 298023223876953125, 1490116119384765625,
@@ -25,14 +25,13 @@ static double power_of_two(int exponent) {
 
 /* digits * 10^exponent, where that takes a single rounding. */
 static bool convert_exactly(uint64_t digits, int64_t exponent, double *value) {
-    if (exponent < -MOST_FIVES || exponent > MOST_FIVES) return false;
-    const uint64_t fives = FIVES[exponent < 0 ? -exponent : exponent];
+    if (exponent < -SNLP_MOST_FIVES || exponent > SNLP_MOST_FIVES) return false;
+    const uint64_t fives = snlp_fives[exponent < 0 ? -exponent : exponent];
     if (!digits || (digits < 1ull << 53 && fives < 1ull << 53)) {
         const double whole = (double)(int64_t)digits, scale = (double)(int64_t)fives;
         *value = (exponent < 0 ? whole / scale : whole * scale) * power_of_two((int)exponent);
         return true;
     }
-#ifdef __SIZEOF_INT128__
     if (exponent > 0) return false;
     /* A quotient of 62 or 63 bits, whose last bit records a remainder, rounds as the exact one does. */
     const int shift = 62 + __builtin_clzll(digits) - __builtin_clzll(fives);
@@ -41,9 +40,6 @@ static bool convert_exactly(uint64_t digits, int64_t exponent, double *value) {
     const uint64_t quotient = (uint64_t)(numerator / fives);
     *value = (double)(int64_t)(quotient | (quotient * fives != (uint64_t)numerator)) * power_of_two((int)exponent - shift);
     return true;
-#else
-    return false;
-#endif
 }
 
 /* Hands the digits to strtod without their point, the one character that depends on the locale. */

@@ -1,0 +1,71 @@
+"""The `sparsenlp` command. This module imports next to nothing, so that `-v` is quick and errors are caught early."""
+
+import gc
+import importlib
+import os
+import sys
+import warnings
+
+from sparsenlp import __version__
+
+# The first argument, and the "module:function" here that takes the others and returns the exit code.
+_COMMANDS = {
+    "demo": "_solve:demo",
+}
+_HELP = {"-h", "--help", "-=", "-?"}
+BAD_INPUT = 2
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Runs a command line, by default the process's own, and returns its exit code."""
+    if arguments is None:
+        arguments = sys.argv[1:]
+        _prepare_process()
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return _dispatch(arguments)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        return _fail("interrupted", 130)
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except (ValueError, MemoryError, ImportError) as error:
+        return _fail(str(error) or "out of memory")
+
+
+def _prepare_process() -> None:
+    # OpenBLAS would start a thread for each processor, and they would spin beside ours.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage. Collection resumes, without them, when the work begins.
+    gc.disable()
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def _dispatch(arguments: list[str]) -> int:
+    first = arguments[0] if arguments else "--help"
+    if first in ("-v", "--version"):
+        print(f"sparsenlp {__version__}")
+        return 0
+    target, rest = (_COMMANDS[first], arguments[1:]) if first in _COMMANDS else ("_solve:solve_file", arguments)
+    if target.startswith("_solve:") and _HELP & {first, *rest}:
+        target = "_help:show_help"
+    module, function = target.split(":")
+    command = getattr(importlib.import_module(f"{__name__}.{module}"), function)
+    if not gc.isenabled():
+        gc.freeze()
+        gc.enable()
+    code: int = command(rest)
+    return code
+
+
+def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
+    print(f"sparsenlp: warning: {message}", file=sys.stderr)
+
+
+def _fail(message: str, code: int = BAD_INPUT) -> int:
+    print(f"sparsenlp: {message}", file=sys.stderr)
+    return code

@@ -1,0 +1,1 @@
+"""Other tools' conventions, translated: AMPL's protocol, Ipopt's options, SciPy and cyipopt."""
