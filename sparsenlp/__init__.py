@@ -4,7 +4,7 @@ import importlib
 
 __version__ = "0.1.0"
 
-# Each public name and the module that defines it. They load on first use, so the command line pays only for what it runs.
+# Each public name and the module that defines it. They load on first use, so a command pays only for what it runs.
 _HOMES = {
     "Model": "model",
     "Problem": "model",

@@ -98,7 +98,7 @@ def _names(path: str | None, count: int, optional: int, notes: list[str]) -> lis
     return None
 
 
-def _bound_duals(file: dict[str, Any], n: int, sign: float) -> "Vector | None":
+def _bound_duals(file: dict[str, Any], n: int, sign: float) -> Vector | None:
     """Starting multipliers for the bounds, from the suffixes that Ipopt reads."""
     given = [file["suffixes"].get((name, _OF_VARIABLES)) for name in ("ipopt_zL_in", "ipopt_zU_in")]
     parts = [np.bincount(index, values, n) for index, values in filter(None, given)]
