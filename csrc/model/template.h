@@ -5,7 +5,7 @@
 #include "model/builder.h"
 
 /* A step is a leaf, whose value for element k is data[k * stride], or an operation on earlier steps. Numbers are
- * doubles, and the indices of inputs and parameters are int32_t. The last step is the result. */
+ * doubles, and the indices of inputs and parameters are int32_t. The steps form a tree, with the root last. */
 typedef struct {
     int32_t op, operands[3];
     const void *data;
