@@ -1,8 +1,8 @@
 """What every backend offers. Matrices are lower triangles: a Pattern, and values in its order."""
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
-from sparsenlp._types import Vector
+from sparsenlp._types import Indices, Sparse, Vector
 
 
 class Inertia(NamedTuple):
@@ -38,6 +38,12 @@ class Solver(Protocol):
 
     def slogdet(self) -> tuple[float, float]:
         """The sign of the determinant and the logarithm of its magnitude."""
+
+    def factors(self) -> tuple[Sparse, Sparse, Indices]:
+        """L, B and p with K[p][:, p] == L @ B @ L.T."""
+
+    def statistics(self) -> dict[str, Any]:
+        """Those of entries, flops, bytes, delayed, two_by_two, largest_front and ordering that the backend knows."""
 
 
 class Analysis(Protocol):

@@ -1,0 +1,44 @@
+/* The input matrix, and small helpers that every part of the factorization uses. */
+#ifndef SNLP_MATRIX_H
+#define SNLP_MATRIX_H
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <string.h>
+
+#include "base/scratch.h"
+#include "sparsenlp.h"
+
+/* A lower triangle in compressed columns, as sparsenlp.h describes it. */
+typedef struct {
+    int32_t n;
+    const int64_t *start;
+    const int32_t *index;
+    const double *values; /* NULL for a pattern alone */
+} snlp_matrix;
+
+static inline int64_t snlp_min(int64_t a, int64_t b) { return a < b ? a : b; }
+static inline int64_t snlp_max(int64_t a, int64_t b) { return a > b ? a : b; }
+static inline double snlp_larger(double a, double b) { return a > b ? a : b; }
+
+/* Dense columns start on a cache line: eight numbers. */
+static inline int64_t snlp_up8(int64_t count) { return (count + 7) & ~(int64_t)7; }
+static inline int64_t snlp_down8(int64_t count) { return count & ~(int64_t)7; }
+static inline double *snlp_align(void *block) { return (double *)(((uintptr_t)block + 63) & ~(uintptr_t)63); }
+
+static inline void snlp_fill(int32_t *array, int64_t count, int32_t value) {
+    for (int64_t i = 0; i < count; i++) array[i] = value;
+}
+
+/* Turns counts, stored from start[1] on, into offsets. */
+static inline void snlp_accumulate(int64_t *start, int64_t count) {
+    for (int64_t i = 0; i < count; i++) start[i + 1] += start[i];
+}
+
+/* Releases the scratch blocks, and reports a failed allocation among them ahead of `status`. */
+static inline snlp_status snlp_finish(snlp_scratch *scratch, snlp_status status) {
+    snlp_scratch_release(scratch);
+    return scratch->failed ? SNLP_OUT_OF_MEMORY : status;
+}
+
+#endif

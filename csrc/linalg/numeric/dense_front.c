@@ -1,0 +1,166 @@
+/* A front that is large, receives delayed pivots, or could not keep its planned order.
+ *
+ * Its rows are its own pivots, then those that its children delayed, then the rest. The block is first written by the
+ * update and only then receives the children's entries, so it is never zeroed.
+ */
+#include "linalg/numeric/pivoting.h"
+#include "linalg/numeric/schedule.h"
+
+/* Assembly is shared in pieces of about this many numbers. */
+enum { NUMBERS_PER_TASK = 1 << 15 };
+
+typedef struct {
+    const snlp_factor *factor;
+    const snlp_front *front;
+    snlp_panel *panel;
+    int32_t received; /* delayed pivots */
+    snlp_extension extension;
+    int32_t begin, end, step;
+} assembly;
+
+static void share_columns(snlp_worker *worker, assembly *a, int32_t begin, int32_t end, int64_t height,
+                          snlp_shared_task task) {
+    a->begin = begin, a->end = end, a->step = (int32_t)(NUMBERS_PER_TASK / (height + 1) + 1);
+    if (begin < end) snlp_share(worker, (end - begin + a->step - 1) / a->step, task, a);
+}
+
+static void load_columns(void *context, int64_t index, snlp_worker *worker) {
+    (void)worker;
+    const assembly *a = context;
+    const snlp_symbolic *s = a->factor->symbolic;
+    const snlp_front *front = a->front;
+    const int64_t height = snlp_up8(a->panel->order), begin = index * a->step;
+    const int64_t stride = snlp_front_is_small(front) ? snlp_up8(snlp_front_order(front)) : 0;
+    for (int64_t j = begin; j < snlp_min(begin + a->step, a->end); j++) {
+        double *column = a->panel->values + j * height;
+        memset(column + snlp_down8(j), 0, (size_t)(height - snlp_down8(j)) * sizeof *column);
+        if (j >= front->pivots) continue;
+        for (int64_t e = s->entry_start[front->first + j]; e < s->entry_start[front->first + j + 1]; e++) {
+            const int64_t row = s->target[e] - j * stride;
+            column[row < front->pivots ? row : row + a->received] = a->factor->values[s->source[e]];
+        }
+    }
+}
+
+static void extend_columns(void *context, int64_t index, snlp_worker *worker) {
+    const assembly *a = context;
+    const int32_t begin = a->begin + (int32_t)index * a->step;
+    worker->factor->kernels->extend_add(&a->extension, begin, (int32_t)snlp_min(begin + a->step, a->end));
+}
+
+/* Adds a child's block: the columns that fall in the panel if `block` is NULL, and the others if not. */
+static void add_child(snlp_worker *worker, assembly *a, int32_t c, double *block, int32_t *rows) {
+    const snlp_symbolic *s = a->factor->symbolic;
+    const int32_t count = s->fronts[c].rest, pivots = a->front->pivots, *relative = s->relative + s->fronts[c].rest_at;
+    int32_t split = 0;
+    while (split < count && relative[split] < pivots) split++;
+    if (block && split == count) return;
+    for (int32_t i = 0; i < split; i++) rows[i] = relative[i];
+    for (int32_t i = split; i < count; i++) rows[i] = relative[i] + (block ? -pivots : a->received);
+    a->extension = (snlp_extension){
+        .source = a->factor->fronts[c].block, .count = count, .rows = rows, .target = block ? block : a->panel->values,
+        .order = block ? a->front->rest : a->panel->order, .into_block = block,
+    };
+    share_columns(worker, a, block ? split : 0, block ? count : split, count, extend_columns);
+}
+
+/* Copies the columns that a child delayed to position `at` on. `rows` has the positions of the child's rest. */
+static void adopt_delayed(snlp_panel *panel, const snlp_panel *child, const int32_t *rows, int32_t at) {
+    const int64_t height = snlp_up8(panel->order), summed = child->eliminated + child->delayed;
+    for (int64_t t = child->eliminated, j = at; t < summed; t++, j++) {
+        const double *column = child->values + t * snlp_up8(child->order);
+        panel->rows[j] = child->rows[t];
+        memcpy(panel->values + j * height + j, column + t, (size_t)(summed - t) * sizeof *column);
+        for (int64_t i = summed; i < child->order; i++) {
+            const int64_t row = rows[i - summed];
+            panel->values[row < j ? row * height + j : j * height + row] = column[i];
+        }
+    }
+}
+
+static void assemble_panel(snlp_worker *worker, assembly *a, int32_t *rows) {
+    const snlp_symbolic *s = a->factor->symbolic;
+    const snlp_front *front = a->front;
+    const int32_t columns = front->pivots + a->received;
+    for (int32_t j = 0; j < front->pivots; j++) a->panel->rows[j] = front->first + j;
+    memcpy(a->panel->rows + columns, s->rows + front->rest_at, (size_t)front->rest * sizeof *rows);
+    share_columns(worker, a, 0, columns, a->panel->order, load_columns);
+    for (int32_t c = front->child, at = front->pivots; c >= 0; c = s->fronts[c].sibling) {
+        const snlp_panel *child = a->factor->fronts[c].panel;
+        add_child(worker, a, c, NULL, rows);
+        if (child) adopt_delayed(a->panel, child, rows, at), at += child->delayed;
+    }
+}
+
+static snlp_panel *append_panel(snlp_segment_state *segment, int32_t f, int32_t order, int32_t columns) {
+    const int64_t header = 8 + snlp_up8(order / 2 + 1);
+    double *space = snlp_arena_take(&segment->arena, header + snlp_up8(order) * columns);
+    if (!space) return NULL;
+    snlp_panel *panel = (snlp_panel *)space;
+    *panel = (snlp_panel){.front = f, .order = order, .rows = (int32_t *)(space + 8), .values = space + header,
+                          .previous = segment->last};
+    *(segment->last ? &segment->last->next : &segment->first) = panel;
+    return segment->last = panel;
+}
+
+static void record_pivots(snlp_factor *factor, const snlp_elimination *e, snlp_tally *tally) {
+    for (int32_t t = 0; t < e->done; t++) {
+        const snlp_two pivot = {e->d.diagonal[t], e->d.coupling[t], e->d.diagonal[e->d.mate[t]]};
+        if (e->d.mate[t] == t) {
+            snlp_set_single(&factor->inverse, e->rows[t], pivot.a ? 1 / pivot.a : 0);
+            tally->negative += pivot.a < 0, tally->zero += pivot.a == 0;
+        } else if (e->d.mate[t] > t) {
+            snlp_set_two(&factor->inverse, e->rows[t], e->rows[t + 1], snlp_invert(pivot));
+            tally->negative += snlp_negative_count(pivot), tally->two_by_two++;
+        }
+    }
+}
+
+/* Counts what the front took beyond the prediction. */
+static void record_cost(const snlp_symbolic *s, const snlp_front *front, const snlp_panel *panel, snlp_tally *tally) {
+    const int32_t order = snlp_front_order(front);
+    const bool small = snlp_front_is_small(front);
+    tally->entries += snlp_panel_entries(panel->eliminated, panel->order);
+    tally->entries -= small ? (double)(s->column_start[front->first + front->pivots] - s->column_start[front->first])
+                            : snlp_panel_entries(front->pivots, order);
+    tally->flops += snlp_panel_flops(panel->eliminated, panel->order) - (small ? 0 : snlp_panel_flops(front->pivots, order));
+    tally->delayed += panel->delayed, tally->repivoted += small;
+    tally->largest_front = (int32_t)snlp_max(tally->largest_front, panel->order);
+}
+
+snlp_status snlp_dense_front(snlp_worker *worker, snlp_segment_state *segment, int32_t f) {
+    snlp_factor *factor = worker->factor;
+    const snlp_symbolic *s = factor->symbolic;
+    const snlp_front *front = &s->fronts[f];
+    assembly a = {.factor = factor, .front = front};
+    for (int32_t c = front->child; c >= 0; c = s->fronts[c].sibling)
+        a.received += factor->fronts[c].panel ? factor->fronts[c].panel->delayed : 0;
+    const int32_t columns = front->pivots + a.received, order = columns + front->rest;
+    const int64_t height = snlp_up8(order);
+    double *space = snlp_reserve(&worker->pivoting, 3 * height + snlp_elimination_work(order, columns));
+    snlp_panel *panel = a.panel = factor->fronts[f].panel = append_panel(segment, f, order, columns);
+    if (!space || !panel) return SNLP_OUT_OF_MEMORY;
+    int32_t *rows = (int32_t *)(space + 2 * height);
+    assemble_panel(worker, &a, rows);
+
+    snlp_elimination e = {
+        .kernels = factor->kernels, .rule = factor->rule, .values = panel->values, .height = height, .order = order,
+        .columns = columns, .rows = panel->rows, .d = {space, space + height, rows + height}, .work = space + 3 * height,
+    };
+    const snlp_status status = factor->status ? (snlp_status)factor->status : snlp_eliminate(worker, &e);
+    if (status) return status;
+    panel->eliminated = e.done, panel->delayed = columns - e.done;
+    if (front->parent < 0 && panel->delayed) return SNLP_NOT_FINITE; /* a root of finite numbers always has a pivot */
+    record_pivots(factor, &e, &segment->tally);
+    record_cost(s, front, panel, &segment->tally);
+    if (!front->rest) return SNLP_OK;
+
+    double *block = factor->fronts[f].block;
+    const snlp_update update = {
+        .l = panel->values + columns, .height = height, .d = e.d, .last_pivot = e.done, .order = front->rest,
+        .last_column = front->rest, .target = block, .into_block = true,
+    };
+    snlp_shared_update(worker, &update);
+    for (int32_t c = front->child; c >= 0; c = s->fronts[c].sibling) add_child(worker, &a, c, block, rows);
+    return (snlp_status)factor->status;
+}

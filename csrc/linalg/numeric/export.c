@@ -1,0 +1,69 @@
+/* The factors in the caller's terms: unscaled, and numbered in the order in which the pivots were taken. */
+#include "linalg/numeric/factor.h"
+
+/* The pivot of variable j, unscaled; a 1x1 pivot is in `a`. */
+static snlp_two pivot_of(const snlp_factor *f, int32_t j) {
+    const snlp_pivots *d = &f->inverse;
+    const double s = f->scale[j], t = f->scale[d->mate[j]];
+    if (d->mate[j] == j) return (snlp_two){d->diagonal[j] ? 1 / d->diagonal[j] / s / s : 0, 0, 0};
+    const snlp_two scaled = snlp_invert((snlp_two){d->diagonal[j], d->coupling[j], d->diagonal[d->mate[j]]});
+    return (snlp_two){scaled.a / s / s, scaled.b / s / t, scaled.c / t / t};
+}
+
+void snlp_log_determinant(const snlp_factor *f, double *sign, double *logarithm) {
+    const snlp_pivots *d = &f->inverse;
+    *sign = f->tally.zero ? 0 : f->tally.negative % 2 ? -1 : 1;
+    *logarithm = 0;
+    for (int32_t j = 0; j < f->symbolic->pattern.n; j++) {
+        const snlp_two inverse = {d->diagonal[j], d->coupling[j], d->diagonal[d->mate[j]]};
+        if (d->mate[j] >= j) *logarithm -= log(fabs(d->mate[j] == j ? inverse.a : snlp_determinant(inverse)));
+        *logarithm -= 2 * log(f->scale[j]);
+    }
+    if (f->tally.zero) *logarithm = -INFINITY;
+}
+
+typedef struct {
+    const snlp_factor *factor;
+    int32_t *order, *index, columns;
+    int64_t *start;
+    double *values;
+} writer;
+
+static void write_column(writer *w, int32_t j, int64_t count, const int32_t *rows, const double *values) {
+    int64_t at = w->start[w->columns];
+    w->index[at] = j, w->values[at++] = 1;
+    for (int64_t e = 0; e < count; e++) {
+        const int32_t i = snlp_variable(w->factor->symbolic, rows[e]);
+        if (values[e]) w->index[at] = i, w->values[at++] = values[e] * (w->factor->scale[j] / w->factor->scale[i]);
+    }
+    w->order[w->columns] = j;
+    w->start[++w->columns] = at;
+}
+
+snlp_status snlp_export(const snlp_factor *f, int32_t *order, int64_t *start, int32_t *index, double *values,
+                        double *diagonal, double *below) {
+    const snlp_symbolic *s = f->symbolic;
+    const int32_t n = s->pattern.n;
+    int32_t *position = SNLP_NEW(int32_t, n);
+    if (!position) return SNLP_OUT_OF_MEMORY;
+    writer w = {f, order, index, 0, start, values};
+    start[0] = 0;
+    for (int32_t k = 0; k < s->front_count; k++) {
+        const snlp_panel *panel = f->fronts[k].panel;
+        for (int32_t t = 0; panel && t < panel->eliminated; t++)
+            write_column(&w, panel->rows[t], panel->order - t - 1, panel->rows + t + 1,
+                         panel->values + t * snlp_up8(panel->order) + t + 1);
+        for (int32_t j = s->fronts[k].first; !panel && j < s->fronts[k].first + s->fronts[k].pivots; j++)
+            write_column(&w, j, s->column_start[j + 1] - s->column_start[j], s->column_rows + s->column_start[j],
+                         f->columns + s->column_start[j]);
+    }
+    for (int32_t k = 0; k < n; k++) position[order[k]] = k;
+    for (int64_t e = 0; e < start[n]; e++) index[e] = position[index[e]];
+    for (int32_t k = 0; k < n; k++) {
+        const snlp_two pivot = pivot_of(f, order[k]);
+        diagonal[k] = pivot.a, below[k] = position[f->inverse.mate[order[k]]] > k ? pivot.b : 0;
+        order[k] = s->permutation[order[k]];
+    }
+    snlp_release(position);
+    return SNLP_OK;
+}

@@ -1,0 +1,74 @@
+/* The multifrontal factorization (Duff and Reid, 1983): assembles and eliminates each front after its children. */
+#include "linalg/kernels/kernels.h"
+#include "linalg/numeric/schedule.h"
+
+/* Below this much work off the critical path, waking another thread does not pay. */
+static const double THREADED_CYCLES = 250000;
+
+/* How many small fronts go by between two looks at the other threads. */
+enum { BATCH = 256 };
+
+static void report_negatives(snlp_factor *factor, const snlp_tally *tally, int64_t *reported) {
+    const int64_t more = tally->negative - *reported;
+    *reported = tally->negative;
+    if (factor->max_negative >= 0 && atomic_fetch_add(&factor->negative_so_far, more) + more > factor->max_negative)
+        snlp_fail(factor, SNLP_WRONG_INERTIA);
+}
+
+static snlp_status factor_densely(snlp_worker *worker, snlp_segment_state *segment, int32_t f) {
+    snlp_factor *factor = worker->factor;
+    const snlp_front *fronts = factor->symbolic->fronts;
+    if (fronts[f].place == SNLP_POOL &&
+        !(factor->fronts[f].block = snlp_pool_take(&factor->pool, snlp_block_size(fronts[f].rest))))
+        return SNLP_OUT_OF_MEMORY;
+    const snlp_status status = snlp_dense_front(worker, segment, f);
+    for (int32_t c = fronts[f].child; c >= 0; c = fronts[c].sibling)
+        if (fronts[c].place == SNLP_POOL) snlp_pool_give(&factor->pool, factor->fronts[c].block);
+    return status;
+}
+
+static void factor_segment(void *context, int32_t g, snlp_worker *worker) {
+    snlp_factor *factor = context;
+    const snlp_symbolic *s = factor->symbolic;
+    snlp_segment_state *segment = &factor->segments[g];
+    if (factor->status) return;
+    double *stacks = snlp_reserve(&worker->stacks, s->place_size[SNLP_EVEN_STACK] + s->place_size[SNLP_ODD_STACK]);
+    if (!stacks) return snlp_fail(factor, SNLP_OUT_OF_MEMORY);
+    double *const places[] = {stacks, stacks + s->place_size[SNLP_EVEN_STACK], factor->between_segments.data, stacks};
+    snlp_arena_rewind(&segment->arena);
+    segment->first = segment->last = NULL;
+    segment->tally = (snlp_tally){0};
+    int64_t reported = 0;
+    for (int32_t f = s->segments[g].begin, quick = 0; f < s->segments[g].end; f++) {
+        const snlp_front *front = &s->fronts[f];
+        factor->fronts[f] = (snlp_front_state){.block = places[front->place] + front->block_at};
+        if (!snlp_front_is_small(front) || !factor->kernels->small_front(factor, f, &segment->tally)) {
+            const snlp_status status = factor_densely(worker, segment, f);
+            if (status) return snlp_fail(factor, status);
+            quick += snlp_front_order(front);
+        }
+        if (++quick < BATCH) continue;
+        quick = 0;
+        report_negatives(factor, &segment->tally, &reported);
+        if (snlp_stopped(worker)) return;
+    }
+    report_negatives(factor, &segment->tally, &reported);
+}
+
+snlp_status snlp_multifrontal(snlp_factor *factor) {
+    const snlp_symbolic *s = factor->symbolic;
+    factor->status = SNLP_OK;
+    factor->negative_so_far = 0;
+    snlp_pool_rewind(&factor->pool);
+    snlp_bottom_up(factor, s->parallel_cycles > THREADED_CYCLES ? factor->worker_count : 1, factor_segment, factor);
+    snlp_tally sum = {.entries = s->entries, .flops = s->flops, .largest_front = s->largest_front};
+    for (int32_t g = 0; g < s->segment_count; g++) {
+        const snlp_tally *t = &factor->segments[g].tally;
+        sum.negative += t->negative, sum.zero += t->zero, sum.two_by_two += t->two_by_two;
+        sum.delayed += t->delayed, sum.repivoted += t->repivoted;
+        sum.entries += t->entries, sum.flops += t->flops;
+        sum.largest_front = (int32_t)snlp_max(sum.largest_front, t->largest_front);
+    }
+    factor->tally = sum;
+    return (snlp_status)atomic_exchange(&factor->status, SNLP_OK);
+}

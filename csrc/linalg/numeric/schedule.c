@@ -1,0 +1,138 @@
+#include "linalg/numeric/schedule.h"
+
+#include <sched.h>
+#include <time.h>
+
+#include "base/threads.h"
+
+#ifdef __x86_64__
+#include <xmmintrin.h>
+#endif
+
+/* Fill that decays along a chain underflows, and each denormal operand costs a hundred cycles: flush them to zero. */
+static unsigned flush_denormals(void) {
+#ifdef __x86_64__
+    const unsigned before = _mm_getcsr();
+    _mm_setcsr(before | 0x8040);
+    return before;
+#else
+    return 0;
+#endif
+}
+
+static void restore_denormals(unsigned before) {
+#ifdef __x86_64__
+    _mm_setcsr(before);
+#else
+    (void)before;
+#endif
+}
+
+/* Spins at first, then yields, and after some milliseconds sleeps. */
+static void wait_a_moment(unsigned round) {
+    if (round > 1u << 16) nanosleep(&(struct timespec){.tv_nsec = 20000}, NULL);
+    else if (round % 32 == 31) sched_yield();
+#ifdef __x86_64__
+    _mm_pause();
+#endif
+}
+
+void snlp_fail(snlp_factor *factor, snlp_status status) {
+    int none = SNLP_OK;
+    atomic_compare_exchange_strong(&factor->status, &none, (int)status);
+}
+
+bool snlp_stopped(snlp_worker *worker) {
+    snlp_factor *factor = worker->factor;
+    const bool asks = worker == factor->workers && !factor->factored && factor->status != SNLP_INTERRUPTED;
+    if (asks && snlp_interrupted()) atomic_store(&factor->status, SNLP_INTERRUPTED);
+    return atomic_load_explicit(&factor->status, memory_order_relaxed) != SNLP_OK;
+}
+
+static bool drain(snlp_worker *owner, snlp_worker *worker) {
+    bool worked = false;
+    for (int64_t index; (index = atomic_fetch_add(&owner->next, 1)) < owner->count && !snlp_stopped(worker); worked = true)
+        owner->task(owner->context, index, worker);
+    return worked;
+}
+
+void snlp_share(snlp_worker *worker, int64_t count, snlp_shared_task task, void *context) {
+    if (count == 1) {
+        task(context, 0, worker);
+        return;
+    }
+    worker->count = count, worker->task = task, worker->context = context;
+    atomic_store(&worker->next, 0);
+    atomic_store(&worker->open, true);
+    drain(worker, worker);
+    atomic_store(&worker->open, false);
+    for (unsigned round = 0; atomic_load(&worker->helpers); round++) wait_a_moment(round);
+}
+
+static bool help(snlp_worker *worker) {
+    bool worked = false;
+    for (snlp_worker *owner = worker->factor->workers; owner < worker->factor->workers + worker->factor->active_workers;
+         owner++) {
+        if (!atomic_load(&owner->open)) continue;
+        atomic_fetch_add(&owner->helpers, 1);
+        if (atomic_load(&owner->open)) worked |= drain(owner, worker);
+        atomic_fetch_sub(&owner->helpers, 1);
+    }
+    return worked;
+}
+
+typedef struct {
+    snlp_factor *factor;
+    snlp_visit visit;
+    void *context;
+    atomic_int next_leaf, unfinished;
+} traversal;
+
+/* Whoever finishes a segment's last child goes on with that segment, while the children's blocks are in cache. */
+static void climb(void *context, int64_t unused, int id) {
+    (void)unused;
+    traversal *t = context;
+    const snlp_symbolic *s = t->factor->symbolic;
+    snlp_worker *worker = &t->factor->workers[id];
+    const unsigned mode = flush_denormals();
+    for (int leaf; (leaf = atomic_fetch_add(&t->next_leaf, 1)) < s->leaf_count;) {
+        int32_t g = s->leaves[leaf];
+        do {
+            t->visit(t->context, g, worker);
+            atomic_fetch_sub(&t->unfinished, 1);
+            g = s->segments[g].parent;
+        } while (g >= 0 && atomic_fetch_sub(&t->factor->segments[g].waiting, 1) == 1);
+    }
+    for (unsigned round = 0; atomic_load(&t->unfinished); round = help(worker) ? 0 : round + 1) {
+        wait_a_moment(round);
+        if (round % 64 == 63) snlp_stopped(worker);
+    }
+    restore_denormals(mode);
+}
+
+void snlp_bottom_up(snlp_factor *factor, int threads, snlp_visit visit, void *context) {
+    const snlp_symbolic *s = factor->symbolic;
+    traversal t = {factor, visit, context, 0, s->segment_count};
+    factor->active_workers = threads;
+    for (int32_t g = 0; g < s->segment_count; g++) atomic_init(&factor->segments[g].waiting, s->segments[g].children);
+    snlp_parallel_for(threads, threads, climb, &t);
+}
+
+/* Segments are handed out in order, so the parent that one waits for is already under way. */
+static void descend(void *context, int64_t index, int id) {
+    traversal *t = context;
+    const snlp_symbolic *s = t->factor->symbolic;
+    const int32_t g = s->top_down[index], parent = s->segments[g].parent;
+    for (unsigned round = 0; parent >= 0 && atomic_load(&t->factor->segments[parent].waiting); round++)
+        wait_a_moment(round);
+    const unsigned mode = flush_denormals();
+    t->visit(t->context, g, &t->factor->workers[id]);
+    restore_denormals(mode);
+    atomic_store(&t->factor->segments[g].waiting, 0);
+}
+
+void snlp_top_down(snlp_factor *factor, int threads, snlp_visit visit, void *context) {
+    traversal t = {factor, visit, context, 0, 0};
+    for (int32_t g = 0; g < factor->symbolic->segment_count; g++) atomic_init(&factor->segments[g].waiting, 1);
+    snlp_parallel_for(threads, factor->symbolic->segment_count, descend, &t);
+}

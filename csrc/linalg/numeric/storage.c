@@ -1,0 +1,105 @@
+#include "linalg/numeric/storage.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+double *snlp_reserve(snlp_buffer *buffer, int64_t count) {
+    if (buffer->data && count <= buffer->size) return buffer->data;
+    count = snlp_max(count, buffer->size + buffer->size / 4);
+    snlp_buffer_release(buffer);
+    if (!(buffer->raw = SNLP_ZEROS(double, count + 8 + 2 * SNLP_MARGIN))) return NULL;
+    buffer->size = count;
+    return buffer->data = snlp_align(buffer->raw) + SNLP_MARGIN;
+}
+
+void snlp_buffer_release(snlp_buffer *buffer) {
+    snlp_release(buffer->raw);
+    *buffer = (snlp_buffer){0};
+}
+
+struct snlp_chunk {
+    snlp_buffer buffer;
+    snlp_chunk *next;
+    bool taken;
+};
+
+static int64_t chain_size(const snlp_chunk *chunk) {
+    int64_t size = 0;
+    for (; chunk; chunk = chunk->next) size += chunk->buffer.size;
+    return size;
+}
+
+static void release_chain(snlp_chunk *chunk) {
+    for (snlp_chunk *next; chunk; chunk = next) {
+        next = chunk->next;
+        snlp_buffer_release(&chunk->buffer);
+        snlp_release(chunk);
+    }
+}
+
+double *snlp_arena_take(snlp_arena *arena, int64_t count) {
+    count = snlp_up8(count);
+    if (!arena->current || arena->used + count > arena->current->buffer.size) {
+        snlp_chunk **next = arena->current ? &arena->current->next : &arena->first;
+        if (!*next && !(*next = SNLP_ZEROS(snlp_chunk, 1))) return NULL;
+        /* The first chunk holds what was predicted and a few delays. Later ones grow geometrically. */
+        const int64_t usual = arena->current ? snlp_arena_size(arena) / 4 + 1024 : arena->expected + arena->expected / 16;
+        if ((*next)->buffer.size < count && !snlp_reserve(&(*next)->buffer, snlp_max(count, usual))) return NULL;
+        arena->current = *next, arena->used = 0;
+    }
+    arena->used += count;
+    return arena->current->buffer.data + arena->used - count;
+}
+
+void snlp_arena_rewind(snlp_arena *arena) { arena->current = NULL; }
+int64_t snlp_arena_size(const snlp_arena *arena) { return chain_size(arena->first); }
+void snlp_arena_release(snlp_arena *arena) { release_chain(arena->first); }
+
+/* The smallest free chunk that fits or, failing that, the largest free one, which is then enlarged. */
+static snlp_chunk *best_fit(snlp_chunk *chunk, int64_t count) {
+    snlp_chunk *best = NULL;
+    for (; chunk; chunk = chunk->next) {
+        if (chunk->taken) continue;
+        const int64_t size = chunk->buffer.size;
+        if (!best || (best->buffer.size < count ? size > best->buffer.size : size >= count && size < best->buffer.size))
+            best = chunk;
+    }
+    return best;
+}
+
+double *snlp_pool_take(snlp_pool *pool, int64_t count) {
+    pthread_mutex_lock(&pool->mutex);
+    snlp_chunk *chunk = best_fit(pool->chunks, count);
+    if (!chunk && (chunk = SNLP_ZEROS(snlp_chunk, 1))) chunk->next = pool->chunks, pool->chunks = chunk;
+    double *block = chunk ? snlp_reserve(&chunk->buffer, count) : NULL;
+    if (block) chunk->taken = true;
+    pthread_mutex_unlock(&pool->mutex);
+    return block;
+}
+
+void snlp_pool_give(snlp_pool *pool, const double *block) {
+    pthread_mutex_lock(&pool->mutex);
+    for (snlp_chunk *chunk = pool->chunks; chunk; chunk = chunk->next) chunk->taken &= chunk->buffer.data != block;
+    pthread_mutex_unlock(&pool->mutex);
+}
+
+void snlp_pool_rewind(snlp_pool *pool) {
+    for (snlp_chunk *chunk = pool->chunks; chunk; chunk = chunk->next) chunk->taken = false;
+}
+
+int64_t snlp_pool_size(const snlp_pool *pool) { return chain_size(pool->chunks); }
+void snlp_pool_release(snlp_pool *pool) { release_chain(pool->chunks); }
+
+/* The least of the physical memory, the address-space limit and the container's limit. */
+double snlp_memory_limit(void) {
+    const double physical = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
+    double limit = physical > 1 ? physical : INFINITY, allowed;
+    struct rlimit space;
+    if (!getrlimit(RLIMIT_AS, &space) && space.rlim_cur != RLIM_INFINITY) limit = fmin(limit, (double)space.rlim_cur);
+    FILE *file = fopen("/sys/fs/cgroup/memory.max", "r");
+    if (file && fscanf(file, "%lf", &allowed) == 1) limit = fmin(limit, allowed);
+    if (file) fclose(file);
+    return limit;
+}

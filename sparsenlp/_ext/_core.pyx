@@ -1,0 +1,5 @@
+"""The factorizations of csrc/linalg and csrc/qp. Each part is in a .pxi file of its own."""
+
+include "arrays.pxi"
+include "host.pxi"
+include "ldl.pxi"

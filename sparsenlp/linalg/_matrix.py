@@ -1,0 +1,163 @@
+"""Turns the caller's matrices and right-hand sides into checked arrays."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsenlp._ext import _core
+from sparsenlp._pattern import Pattern
+from sparsenlp._types import ArrayLike, Indices, Sparse, Vector
+
+# Mirrored entries may differ by this much of the larger one, or of the geometric mean of their rows' largest entries.
+# That admits the rounding in a product such as A @ D @ A.T.
+_SYMMETRY_TOLERANCE = 1e-12
+
+
+def compressed(matrix: Sparse, name: str) -> Sparse:
+    """A real CSC or CSR matrix with sorted, distinct indices. The caller's own is never changed."""
+    import scipy.sparse as sp
+
+    if not sp.issparse(matrix):
+        matrix = np.asarray(matrix)
+    if matrix.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must be a sparse matrix of real numbers, not of {matrix.dtype}")
+    if len(matrix.shape) != 2:
+        raise ValueError(f"{name} must have two dimensions, not the shape {matrix.shape}")
+    if max(matrix.shape) >= 2**31 - 1:
+        raise ValueError(f"{name} has the shape {matrix.shape}, and the limit is 2**31 - 2 rows")
+    if matrix.dtype != np.float64:
+        matrix = matrix.astype(np.float64)
+    if getattr(matrix, "format", None) not in ("csc", "csr"):
+        matrix = sp.csc_array(matrix)
+    # A new view forgets what SciPy has cached about the indices, which the caller may have changed since.
+    matrix = type(matrix)((matrix.data, matrix.indices, matrix.indptr), shape=matrix.shape)
+    try:
+        matrix.check_format(full_check=True)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a valid sparse matrix: {error}") from None
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    require_finite(matrix, name)
+    return matrix
+
+
+def require_finite(matrix: Sparse, name: str) -> None:
+    if not np.isfinite(matrix.data).all():
+        entries = matrix.tocoo()
+        k = np.flatnonzero(~np.isfinite(entries.data))[0]
+        raise ValueError(f"{name}[{entries.row[k]}, {entries.col[k]}] is {entries.data[k]}: entries must be finite")
+
+
+def _require_symmetric(matrix: Sparse, name: str) -> None:
+    difference = (matrix - matrix.T).tocoo()
+    if not difference.nnz:
+        return
+    size = np.sqrt(abs(matrix).max(axis=0).toarray().ravel())
+    excess = abs(difference.data) - _SYMMETRY_TOLERANCE * size[difference.row] * size[difference.col]
+    if excess.max() > 0:
+        i, j = difference.row[excess.argmax()], difference.col[excess.argmax()]
+        raise ValueError(
+            f"{name} is not symmetric: {name}[{i}, {j}] is {matrix[i, j]} but {name}[{j}, {i}] is {matrix[j, i]}. "
+            "Pass a symmetric matrix, or one triangle."
+        )
+
+
+class Triangle(NamedTuple):
+    """The lower triangle of a symmetric matrix."""
+
+    pattern: Pattern
+    values: Vector
+
+
+def _pattern_of(start: Indices, indices: Indices) -> Pattern:
+    return Pattern(start.astype(np.int64), indices.astype(np.int32))
+
+
+def lower_triangle(matrix: Sparse, name: str = "K") -> Triangle:
+    """The triangle of a matrix given in full or as either triangle. Stored zeros stay, and the diagonal may be missing."""
+    matrix = compressed(matrix, name)
+    if matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"{name} must be square, not {matrix.shape[0]} by {matrix.shape[1]}")
+    # The arrays of a CSR matrix are those of its transpose in CSC, and here either will do.
+    offset = matrix.indices - Pattern(matrix.indptr, matrix.indices).line_of_entries()
+    if not len(offset) or offset.min() >= 0:
+        return Triangle(_pattern_of(matrix.indptr, matrix.indices), matrix.data.copy())
+    if matrix.data[offset > 0].any() and matrix.data[offset < 0].any():
+        _require_symmetric(matrix, name)
+    elif not matrix.data[offset > 0].any() and (offset.max() <= 0 or matrix.data[offset < 0].any()):
+        matrix = matrix.tocsr() if matrix.format == "csc" else matrix.tocsc()
+        offset = matrix.indices - Pattern(matrix.indptr, matrix.indices).line_of_entries()
+    kept = offset >= 0
+    start = np.concatenate(([0], np.cumsum(kept)))[matrix.indptr]
+    return Triangle(_pattern_of(start, matrix.indices[kept]), matrix.data[kept])
+
+
+def _keys(pattern: Pattern) -> Indices:
+    return (pattern.line_of_entries().astype(np.int64) << 32) | pattern.indices
+
+
+class Intake:
+    """Takes the values of later matrices in the order of one pattern. They may lack entries, but not add any."""
+
+    def __init__(self, pattern: Pattern, name: str = "K") -> None:
+        self.pattern, self._name = pattern, name
+        self._layouts: dict[int, tuple[Indices, ...]] = {}
+
+    def _is_laid_out_alike(self, matrix: Sparse) -> bool:
+        n = self.pattern.lines
+        if getattr(matrix, "format", None) not in ("csc", "csr") or matrix.shape != (n, n):
+            return False
+        start, indices, data = matrix.indptr, matrix.indices, matrix.data
+        if data.dtype != np.float64 or len(data) != self.pattern.nnz or start.dtype != indices.dtype:
+            return False
+        if not (start.flags.c_contiguous and indices.flags.c_contiguous and data.flags.c_contiguous):
+            return False
+        if start.itemsize not in self._layouts:
+            self._layouts[start.itemsize] = tuple(array.astype(start.dtype, copy=False) for array in self.pattern)
+        own_start, own_indices = self._layouts[start.itemsize]
+        return _core.same_bytes(start, own_start) and _core.same_bytes(indices, own_indices)
+
+    def values(self, matrix: Sparse) -> Vector:
+        """The values, which may be the matrix's own array and are then not checked for NaN."""
+        if self._is_laid_out_alike(matrix):
+            return matrix.data
+        pattern, values = lower_triangle(matrix, self._name)
+        if pattern.lines != self.pattern.lines:
+            raise ValueError(f"{self._name} has order {pattern.lines}, but the analysis is for {self.pattern.lines}")
+        if all(map(_core.same_bytes, pattern, self.pattern)):
+            return values
+        keys, known = _keys(pattern)[values != 0], np.append(_keys(self.pattern), np.iinfo(np.int64).max)
+        position = np.searchsorted(known, keys)
+        if len(new := keys[known[position] != keys]):
+            raise ValueError(
+                f"{self._name}[{new[0] & 0xFFFFFFFF}, {new[0] >> 32}] is outside the analyzed pattern: "
+                "analyze a matrix that stores this entry, if only as a zero"
+            )
+        result = np.zeros(self.pattern.nnz)
+        result[position] = values[values != 0]
+        return result
+
+
+def with_diagonal(triangle: Triangle) -> Triangle:
+    """The same matrix with every diagonal entry stored."""
+    (start, indices), values = triangle
+    missing = np.flatnonzero((start[:-1] == start[1:]) | (np.append(indices, -1)[start[:-1]] != np.arange(len(start) - 1)))
+    if not len(missing):
+        return triangle
+    grown = start + np.searchsorted(missing, np.arange(len(start)))
+    return Triangle(Pattern(grown, np.insert(indices, start[missing], missing)), np.insert(values, start[missing], 0.0))
+
+
+def solve_columns(solve: Callable[[Vector], Vector], b: ArrayLike, n: int) -> Vector:
+    """Checks b, of shape (n,) or (n, k), and passes it to a `solve` that takes a right-hand side in each row."""
+    b = np.asarray(b.toarray() if hasattr(b, "toarray") else b)
+    if b.dtype.kind not in "biuf":
+        raise TypeError(f"b must hold real numbers, not {b.dtype}")
+    if b.ndim not in (1, 2) or len(b) != n:
+        raise ValueError(f"b must have the shape ({n},) or ({n}, k), not {b.shape}")
+    if not np.isfinite(b).all():
+        where = np.argwhere(~np.isfinite(b))[0]
+        raise ValueError(f"b{where.tolist()} is {b[tuple(where)]}: entries must be finite")
+    return solve(b.T.astype(np.float64, copy=False)).T

@@ -1,0 +1,80 @@
+"""Our own multifrontal LDLᵀ."""
+
+from typing import Any
+
+import numpy as np
+
+from sparsenlp._ext import _core
+from sparsenlp._pattern import Pattern
+from sparsenlp._types import Indices, Sparse, Vector
+from sparsenlp.linalg.backends._interface import Inertia
+
+_DEFAULT_THRESHOLD = 0.01
+_TIGHTEST_THRESHOLD = 0.1
+
+
+def assemble_factors(
+    order: Indices, start: Indices, indices: Indices, values: Vector, diagonal: Vector, below: Vector
+) -> tuple[Sparse, Sparse, Indices]:
+    """L, B and p from the arrays that the C code exports."""
+    import scipy.sparse as sp
+
+    n, first = len(order), np.flatnonzero(below)
+    L = sp.csc_array((values, indices, start), shape=(n, n))
+    L.sort_indices()
+    rows, columns = np.r_[:n, first + 1, first], np.r_[:n, first, first + 1]
+    B = sp.csc_array((np.r_[diagonal, below[first], below[first]], (rows, columns)), shape=(n, n))
+    return L, B, order.astype(np.intp)
+
+
+class NativeSolver:
+    def __init__(self, symbolic: _core.Symbolic, threads: int | None, threshold: float | None) -> None:
+        self._threshold = _DEFAULT_THRESHOLD if threshold is None else threshold
+        self._factor = _core.Factor(symbolic)
+        self._factor.configure(threads, self._threshold)
+
+    def factor(self, values: Vector, max_negative: int | None = None) -> Inertia | None:
+        counts = self._factor.refactor(values, -1 if max_negative is None else max_negative)
+        return None if counts is None else Inertia(*counts)
+
+    def _solve(self, b: Vector, tolerance: float) -> tuple[Vector, float]:
+        x = np.array(b, dtype=np.float64, order="C")
+        return x, self._factor.solve(x, 1 if x.ndim == 1 else len(x), tolerance)
+
+    def solve(self, b: Vector) -> Vector:
+        return self._solve(b, -1.0)[0]
+
+    def solve_refined(self, b: Vector, tolerance: float = 0.0) -> tuple[Vector, float]:
+        return self._solve(b, tolerance)
+
+    def tighten(self) -> bool:
+        if self._threshold >= _TIGHTEST_THRESHOLD:
+            return False
+        self._threshold = min(_TIGHTEST_THRESHOLD, 100 * self._threshold)
+        self._factor.configure(threshold=self._threshold)
+        return True
+
+    @property
+    def nnz(self) -> int:
+        return int(self._factor.statistics()["entries"])
+
+    def slogdet(self) -> tuple[float, float]:
+        return self._factor.slogdet()
+
+    def factors(self) -> tuple[Sparse, Sparse, Indices]:
+        return assemble_factors(*self._factor.export())
+
+    def statistics(self) -> dict[str, Any]:
+        return self._factor.statistics()
+
+
+class NativeAnalysis:
+    def __init__(self, symbolic: _core.Symbolic) -> None:
+        self.symbolic = symbolic
+
+    def solver(self, threads: int | None = None, threshold: float | None = None) -> NativeSolver:
+        return NativeSolver(self.symbolic, threads, threshold)
+
+
+def analyze(pattern: Pattern, values: Vector | None) -> NativeAnalysis:
+    return NativeAnalysis(_core.Symbolic(pattern.start, pattern.indices, values))
