@@ -143,7 +143,9 @@ class Intake:
 def with_diagonal(triangle: Triangle) -> Triangle:
     """The same matrix with every diagonal entry stored."""
     (start, indices), values = triangle
-    missing = np.flatnonzero((start[:-1] == start[1:]) | (np.append(indices, -1)[start[:-1]] != np.arange(len(start) - 1)))
+    missing = np.flatnonzero(
+        (start[:-1] == start[1:]) | (np.append(indices, -1)[start[:-1]] != np.arange(len(start) - 1))
+    )
     if not len(missing):
         return triangle
     grown = start + np.searchsorted(missing, np.arange(len(start)))

@@ -14,6 +14,8 @@
         }                                                                   \
     } while (0)
 
+#define CHECK_OK(call) CHECK((call) == 0)
+
 /* Uniform on [0, 1). */
 static inline double uniform(uint64_t *state) {
     *state = *state * 6364136223846793005u + 1442695040888963407u;

@@ -71,12 +71,18 @@ snlp_status snlp_map_fronts(snlp_symbolic *s) {
     for (int32_t row = 0; row < n; row++)
         for (int64_t e = row_start[row]; e < row_start[row + 1]; e++) {
             const int32_t column = entries[e].column;
-            const snlp_front *front = &s->fronts[front_of[column]];
             const int64_t at = s->entry_start[column + 1]++;
-            const int64_t stride = snlp_front_is_small(front) ? snlp_up8(snlp_front_order(front)) : 0;
             s->source[at] = entries[e].source;
-            s->target[at] = (uint32_t)((column - front->first) * stride + climb(s, seen, front_of[column], row));
+            s->target[at] = (uint32_t)climb(s, seen, front_of[column], row);
         }
+    /* The tree counted both rows of a pair wherever a column has one of them, so fronts can come out smaller. */
+    for (int32_t f = 0; f < s->front_count; f++) {
+        snlp_front *front = &s->fronts[f];
+        front->rest = seen[f].count;
+        for (int32_t j = 1; snlp_front_is_small(front) && j < front->pivots; j++)
+            for (int64_t e = s->entry_start[front->first + j]; e < s->entry_start[front->first + j + 1]; e++)
+                s->target[e] += (uint32_t)(j * snlp_up8(snlp_front_order(front)));
+    }
     return snlp_finish(&scratch, SNLP_OK);
 }
 
