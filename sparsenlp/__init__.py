@@ -12,6 +12,7 @@ _HOMES = {
     "Result": "methods",
     "Status": "methods",
     "solve": "methods",
+    "solve_qp": "methods._solve_qp",
 }
 _PACKAGES = ("linalg", "problems")
 

@@ -76,6 +76,35 @@ snlp_status snlp_solve(snlp_factor *factor, int32_t count, double *x);
  * maximum norm, reaches `tolerance` or stops falling. `error`, if not NULL, receives the largest one that remains. */
 snlp_status snlp_solve_refined(snlp_factor *factor, int32_t count, double *x, double tolerance, double *error);
 
+/* A matrix that gains and loses rows and rank-one terms. Its last factorization is bordered by a small dense Schur
+ * complement, and is renewed, at the next inertia or solve, when that is cheaper or safer. A change may make the matrix
+ * singular: the inertia then counts the zeros. A change that returns an error has not been made. */
+typedef struct snlp_updater snlp_updater;
+
+snlp_status snlp_updater_create(int32_t n, const int64_t *start, const int32_t *index, const double *values,
+                               snlp_updater **updater);
+void snlp_updater_free(snlp_updater *updater);
+
+/* Adds a last row and column, with `count` entries off the diagonal at strictly increasing indices. */
+snlp_status snlp_updater_append(snlp_updater *updater, int32_t count, const int32_t *index, const double *values,
+                               double diagonal);
+
+/* Deletes row and column i. Those after it move up by one. */
+snlp_status snlp_updater_delete(snlp_updater *updater, int32_t i);
+
+/* Adds sigma v v', where v has `count` entries at strictly increasing indices. A dense v makes nothing dense. */
+snlp_status snlp_updater_rank_one(snlp_updater *updater, double sigma, int32_t count, const int32_t *index,
+                                 const double *values);
+
+/* The present order, and the number of sparse factorizations so far. */
+int32_t snlp_updater_order(const snlp_updater *updater);
+int64_t snlp_updater_factorizations(const snlp_updater *updater);
+
+snlp_status snlp_updater_inertia(snlp_updater *updater, snlp_inertia *inertia);
+
+/* As snlp_solve_refined, for the present matrix and to working accuracy. */
+snlp_status snlp_updater_solve(snlp_updater *updater, int32_t count, double *x, double *error);
+
 #ifdef __cplusplus
 }
 #endif

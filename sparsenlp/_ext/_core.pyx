@@ -3,3 +3,5 @@
 include "arrays.pxi"
 include "host.pxi"
 include "ldl.pxi"
+include "update.pxi"
+include "qp.pxi"

@@ -1,0 +1,221 @@
+/* Mehrotra's predictor-corrector method, from an infeasible start. It finds a working set in a number of
+ * factorizations that hardly depends on the size of the program. */
+#include <math.h>
+#include <string.h>
+
+#include "base/memory.h"
+#include "qp/solver.h"
+
+static const double STEP_ERROR = 1e-11, TO_BOUNDARY = 0.995;
+enum { PATIENCE = 30, SHIFT_TRIALS = 60 };
+
+typedef struct {
+    int32_t i;
+    double sign, value; /* the gap is sign * (w[i] - value) */
+    double gap, z, d_gap, d_z;
+    double second_order; /* d_gap * d_z of the predictor */
+    bool active;
+} bound;
+
+typedef struct {
+    snlp_qp_solver *solver;
+    snlp_qp *qp;
+    bound *bounds, *end;
+    double *diagonal; /* with the barrier's terms */
+    double *best_w;
+    int8_t *best_state;
+    double shift;
+    bool recenter;
+} interior;
+
+static double drift(const interior *it, const bound *b) { return b->sign * (it->qp->w[b->i] - b->value) - b->gap; }
+
+static void list_bounds(interior *it) {
+    snlp_qp *qp = it->qp;
+    for (int32_t i = 0; i < it->solver->size; i++) {
+        qp->state[i] = qp->lower[i] == qp->upper[i] ? SNLP_AT_LOWER : SNLP_FREE;
+        qp->w[i] = fmin(fmax(qp->center[i], qp->lower[i]), qp->upper[i]);
+        if (qp->state[i]) continue;
+        if (isfinite(qp->lower[i])) *it->end++ = (bound){.i = i, .sign = 1, .value = qp->lower[i], .gap = 1, .z = 1};
+        if (isfinite(qp->upper[i])) *it->end++ = (bound){.i = i, .sign = -1, .value = qp->upper[i], .gap = 1, .z = 1};
+    }
+}
+
+/* Factors the Newton matrix. A shift that its inertia needs stays in the program, unless the center moves. */
+static snlp_qp_outcome factor(interior *it) {
+    snlp_qp *qp = it->qp;
+    double shift = 0;
+    for (int trial = 0; trial < SHIFT_TRIALS; trial++, shift = snlp_next_shift(shift, it->shift)) {
+        snlp_qp_outcome outcome = snlp_qp_poll(it->solver);
+        if (outcome != SNLP_QP_UNFINISHED) return outcome;
+        for (int32_t i = 0; i < it->solver->size; i++) it->diagonal[i] = qp->diagonal[i] + (i < qp->n ? shift : 0);
+        for (const bound *b = it->bounds; b < it->end; b++) it->diagonal[b->i] += b->z / b->gap;
+        snlp_status status = snlp_system_prepare(it->solver->system, it->diagonal, qp->state);
+        if (status == SNLP_WRONG_INERTIA) continue;
+        if (shift > 0) {
+            it->shift = shift;
+            qp->counts.concurrent_convexifications++;
+            for (int32_t j = 0; j < qp->n && !it->recenter; j++) qp->diagonal[j] += shift;
+            snlp_qp_fill_gradient(it->solver);
+        }
+        return snlp_qp_check(it->solver, status);
+    }
+    return snlp_qp_check(it->solver, SNLP_WRONG_INERTIA);
+}
+
+/* Starts from the minimizer with unit springs in place of the bounds, moved well inside them. */
+static snlp_qp_outcome start(interior *it) {
+    snlp_qp_solver *solver = it->solver;
+    snlp_qp *qp = it->qp;
+    snlp_qp_outcome outcome = factor(it);
+    if (outcome != SNLP_QP_UNFINISHED) return outcome;
+    snlp_qp_fill_gradient(solver);
+    for (int32_t i = 0; i < solver->size; i++) solver->rhs[i] = -qp->gradient[i];
+    if (snlp_system_solve(solver->system, solver->rhs, solver->step, STEP_ERROR))
+        memset(solver->step, 0, sizeof(double) * solver->size);
+    for (int32_t i = 0; i < solver->size; i++) qp->w[i] += solver->step[i];
+    double least_gap = 1, least_z = 1;
+    for (bound *b = it->bounds; b < it->end; b++) {
+        b->gap = b->sign * (qp->w[b->i] - b->value);
+        b->z = -b->sign * solver->step[b->i];
+        least_gap = fmax(least_gap, -1.5 * b->gap);
+        least_z = fmax(least_z, 1.5 * b->z);
+    }
+    for (bound *b = it->bounds; b < it->end; b++) {
+        b->gap = fmax(b->gap, 0) + least_gap;
+        b->z = least_z * fmin(1, 100 * least_gap / b->gap);
+    }
+    return outcome;
+}
+
+/* The Newton direction towards the products gap * z = target. */
+static snlp_status direction(interior *it, double target) {
+    snlp_qp_solver *solver = it->solver;
+    for (int32_t i = 0; i < solver->size; i++) solver->rhs[i] = -it->qp->gradient[i];
+    for (const bound *b = it->bounds; b < it->end; b++)
+        solver->rhs[b->i] += b->sign * (target - b->second_order - b->z * drift(it, b)) / b->gap;
+    snlp_status status = snlp_system_solve(solver->system, solver->rhs, solver->step, STEP_ERROR);
+    for (bound *b = it->bounds; b < it->end; b++) {
+        b->d_gap = b->sign * solver->step[b->i] + drift(it, b);
+        b->d_z = (target - b->second_order - b->z * b->d_gap) / b->gap - b->z;
+    }
+    return status;
+}
+
+static double longest_step(const interior *it, double fraction) {
+    double length = 1 / fraction;
+    for (const bound *b = it->bounds; b < it->end; b++) {
+        if (b->gap + length * b->d_gap < 0) length = -b->gap / b->d_gap;
+        if (b->z + length * b->d_z < 0) length = -b->z / b->d_z;
+    }
+    return fraction * length;
+}
+
+static double mean_product(const interior *it, double length) {
+    double sum = 0;
+    for (const bound *b = it->bounds; b < it->end; b++)
+        sum += (b->gap + length * b->d_gap) * (b->z + length * b->d_z);
+    return it->end > it->bounds ? sum / (double)(it->end - it->bounds) : 0;
+}
+
+static snlp_status take_step(interior *it) {
+    for (bound *b = it->bounds; b < it->end; b++) b->second_order = 0;
+    snlp_status status = direction(it, 0);
+    double mean = mean_product(it, 0);
+    if (!status && mean > 0) {
+        double predicted = longest_step(it, 1), ratio = fmin(1, mean_product(it, predicted) / mean);
+        for (bound *b = it->bounds; b < it->end; b++) {
+            /* Tapia's indicator: at an active bound the gap vanishes faster than the multiplier. */
+            b->active = b->d_gap / b->gap < b->d_z / b->z;
+            b->second_order = (predicted < 0.1 ? predicted : 1) * b->d_gap * b->d_z;
+        }
+        status = direction(it, mean * ratio * ratio * ratio);
+    }
+    if (status) return status;
+    double length = longest_step(it, TO_BOUNDARY);
+    for (int32_t i = 0; i < it->solver->size; i++) it->qp->w[i] += length * it->solver->step[i];
+    for (bound *b = it->bounds; b < it->end; b++) {
+        b->gap += length * b->d_gap;
+        b->z += length * b->d_z;
+    }
+    return SNLP_OK;
+}
+
+/* The largest relative error in the optimality conditions. `absolute` gets one that falls with every good step. */
+static double optimality_error(interior *it, double *absolute) {
+    snlp_qp_solver *solver = it->solver;
+    const snlp_qp *qp = it->qp;
+    double objective = 0, worst = 0, products = 0, *residual = solver->rhs;
+    snlp_qp_fill_gradient(solver);
+    memcpy(residual, qp->gradient, sizeof(double) * solver->size);
+    *absolute = 0;
+    for (const bound *b = it->bounds; b < it->end; b++) {
+        residual[b->i] -= b->sign * b->z;
+        products += b->gap * b->z;
+        *absolute += fabs(drift(it, b));
+        worst = fmax(worst, fabs(drift(it, b)) / (1 + fabs(b->value) + b->gap));
+    }
+    for (int32_t i = 0; i < solver->size; i++) {
+        objective += qp->w[i] * (qp->gradient[i] + qp->linear[i]) / 2;
+        if (qp->state[i]) continue;
+        *absolute += fabs(residual[i]);
+        worst = fmax(worst, fabs(residual[i]) / (1 + solver->terms[i]));
+    }
+    *absolute += products;
+    return isfinite(*absolute) ? fmax(worst, products / (1 + fabs(objective))) : INFINITY;
+}
+
+static void remember(interior *it) {
+    memcpy(it->best_w, it->qp->w, sizeof(double) * it->solver->size);
+    memcpy(it->best_state, it->qp->state, it->solver->size);
+    for (const bound *b = it->bounds; b < it->end; b++)
+        if (b->active && (!it->best_state[b->i] || b->z > b[-1].z)) it->best_state[b->i] = (int8_t)-b->sign;
+}
+
+static snlp_qp_outcome iterate(interior *it, int32_t iterations, double tolerance) {
+    snlp_qp *qp = it->qp;
+    list_bounds(it);
+    remember(it);
+    snlp_qp_outcome outcome = start(it);
+    double least = INFINITY, mark = INFINITY;
+    for (int32_t idle = 0; outcome == SNLP_QP_UNFINISHED; iterations--, idle++) {
+        if (it->recenter) memcpy(qp->center, qp->w, sizeof(double) * it->solver->size);
+        double absolute, error = optimality_error(it, &absolute);
+        if (error == INFINITY) break;
+        /* Far from a solution the last iterate says most: it may be diverging along a certificate. */
+        if (error <= least || least > 1e-5) least = error, remember(it);
+        if (error <= tolerance) return SNLP_QP_SOLVED;
+        if (absolute < 0.7 * mark) mark = absolute, idle = 0;
+        if (iterations <= 0 || idle >= (least < 1e3 * tolerance ? 4 : PATIENCE)) break;
+        qp->counts.interior_iterations++;
+        outcome = factor(it);
+        if (outcome != SNLP_QP_UNFINISHED) break;
+        snlp_status status = take_step(it);
+        if (status != SNLP_WRONG_INERTIA) outcome = snlp_qp_check(it->solver, status);
+    }
+    return outcome;
+}
+
+snlp_qp_outcome snlp_qp_interior(snlp_qp_solver *solver, int32_t iterations, double tolerance, bool recenter) {
+    snlp_qp *qp = solver->qp;
+    int64_t size = solver->size, count = 0;
+    snlp_qp_begin(solver);
+    for (int32_t i = 0; i < size; i++)
+        if (qp->lower[i] != qp->upper[i]) count += !!isfinite(qp->lower[i]) + !!isfinite(qp->upper[i]);
+    interior it = {.solver = solver, .qp = qp, .bounds = SNLP_NEW(bound, count), .diagonal = SNLP_NEW(double, 2 * size),
+                   .best_state = SNLP_NEW(int8_t, size), .shift = qp->shift, .recenter = recenter};
+    snlp_qp_outcome outcome = snlp_qp_check(solver, SNLP_OUT_OF_MEMORY);
+    if (it.bounds && it.diagonal && it.best_state) {
+        it.end = it.bounds;
+        it.best_w = it.diagonal + size;
+        outcome = iterate(&it, iterations, tolerance);
+        for (int32_t i = 0; i < size; i++) qp->w[i] = fmin(fmax(it.best_w[i], qp->lower[i]), qp->upper[i]);
+        memcpy(qp->state, it.best_state, size);
+        if (recenter) memcpy(qp->center, qp->w, sizeof(double) * size);
+        snlp_qp_fill_gradient(solver);
+    }
+    snlp_release(it.bounds);
+    snlp_release(it.diagonal);
+    snlp_release(it.best_state);
+    return outcome;
+}

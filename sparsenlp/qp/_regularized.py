@@ -1,0 +1,121 @@
+"""The regularized program of csrc/qp/qp.h, and the choice among its three methods."""
+
+import math
+from time import perf_counter
+
+import numpy as np
+
+from sparsenlp._ext._core import QPEngine
+from sparsenlp._ext._vectors import scatter
+from sparsenlp._ledger import Ledger, OutOfTime
+from sparsenlp._types import Vector
+from sparsenlp.kkt import Layout, Uncorrectable
+from sparsenlp.linalg.backends._native import NativeAnalysis, analyze
+
+AT_LOWER, FREE, AT_UPPER, HELD = -1, 0, 1, 2
+SOLVED, UNFINISHED, OUT_OF_TIME, NOT_CONVEXIFIED = range(4)
+
+PIVOT_ROUNDS, PIVOT_PATIENCE = 16, 3
+FEW_FAULTS, DESCENT_STEPS = 30, 150  # beyond these, the interior method is the cheaper way to a working set
+INTERIOR_STEPS = 200
+
+
+class RegularizedQP:
+    """The arrays that the C code works on. Each vector is (x, y, s), and the slices x, y and s select its parts."""
+
+    def __init__(self, layout: Layout, ledger: Ledger, threads: int | None = None) -> None:
+        n, m = self.n, self.m = layout.n, layout.m
+        self.x, self.y, self.s = slice(0, n), slice(n, n + m), slice(n + m, n + 2 * m)
+        self.layout, self.ledger, self._threads = layout, ledger, threads
+        self.values = np.zeros(layout.pattern.nnz)
+        self.vectors = np.zeros((7, n + 2 * m))
+        self.linear, self.lower, self.upper, self.center, self.diagonal, self.w, self.gradient = self.vectors
+        self.lower[self.y], self.upper[self.y] = -math.inf, math.inf
+        self.state = np.zeros(n + 2 * m, dtype=np.int8)
+        self.engine = QPEngine(n, m, *layout.pattern, self.values, self.vectors, self.state)
+
+    def set_matrix(self, hessian: Vector | None, jacobian: Vector) -> None:
+        if hessian is None:
+            self.values[self.layout.hessian_position] = 0.0
+        else:
+            scatter(self.layout.hessian_position, hessian, self.values)
+        scatter(self.layout.jacobian_position, jacobian, self.values)
+
+    def set_bounds(self, lb: Vector, ub: Vector, cl: Vector, cu: Vector) -> None:
+        """Also mends the working set, where it names a bound that is gone or frees a variable that cannot move."""
+        self.lower[self.x], self.upper[self.x], self.lower[self.s], self.upper[self.s] = lb, ub, cl, cu
+        self.state[np.isinf(np.where(self.state < 0, self.lower, self.upper))] = FREE
+        self.state[self.lower == self.upper] = AT_LOWER
+
+    def regularize(self, primal: float, dual: float) -> None:
+        """Resets the diagonal, and with it every convexification."""
+        self.diagonal[self.x], self.diagonal[self.y], self.diagonal[self.s] = primal, -dual, 0.0
+
+    def free_all(self) -> None:
+        self.state[:] = np.where(self.lower == self.upper, AT_LOWER, FREE)
+
+    def convexify(self) -> None:
+        """Shifts the free variables until the objective is strictly convex in them."""
+        self._finished(self._ready().convexify())
+
+    def pivot(self) -> bool:
+        return self._finished(self._ready().pivot(PIVOT_ROUNDS, PIVOT_PATIENCE))
+
+    def descend(self, steps: int = DESCENT_STEPS) -> bool:
+        return self._finished(self._ready().descend(steps))
+
+    def interior(self, tolerance: float, recenter: bool) -> bool:
+        return self._finished(self._ready().interior(INTERIOR_STEPS, tolerance, recenter))
+
+    def solve_nearby(self, monotone: bool = False) -> bool:
+        """Solves the program by changes to the working set, unless that would take many.
+
+        With `monotone` the objective ends no higher than it began, though the program be nonconvex. After a failure,
+        w and the working set are still a valid start.
+        """
+        self.convexify()
+        start = self.w.copy(), self.state.copy(), self.diagonal.copy()
+        ceiling = self.engine.evaluate() if monotone else math.inf
+        if self.pivot() and (not monotone or self.engine.evaluate() <= ceiling + 1e-12 * abs(ceiling)):
+            return True
+        self.w[:], self.state[:], self.diagonal[:] = start
+        if self.engine.faults > FEW_FAULTS:
+            return False
+        self.convexify()
+        return self.descend()
+
+    def solve_afresh(self, tolerance: float) -> bool:
+        """Solves the program by the interior method and a crossover. Failing that, w is the best point at hand."""
+        converged = self.interior(tolerance, recenter=False)
+        interior = self.w.copy(), self.state.copy()
+        self.move_to_working_set()
+        if self.solve_nearby():
+            return True
+        if converged:
+            self.w[:], self.state[:] = interior
+            self.engine.evaluate()
+        return False
+
+    def move_to_working_set(self) -> None:
+        np.copyto(self.w, self.lower, where=self.state == AT_LOWER)
+        np.copyto(self.w, self.upper, where=self.state == AT_UPPER)
+
+    def _ready(self) -> QPEngine:
+        engine, layout = self.engine, self.layout
+        if not engine.attached:
+            if layout.analysis is None:
+                since = perf_counter()
+                layout.analysis = analyze(layout.pattern, self.values)
+                self.ledger.charge("analyses", "factorization", since)
+            assert isinstance(layout.analysis, NativeAnalysis)
+            engine.attach(layout.analysis.symbolic, self._threads or 0)
+        engine.seconds = self.ledger.remaining
+        return engine
+
+    def _finished(self, outcome: int) -> bool:
+        self.ledger.seconds["factorization"] += self.engine.book(self.ledger.counts)
+        if outcome == OUT_OF_TIME:
+            raise OutOfTime
+        if outcome == NOT_CONVEXIFIED:
+            raise Uncorrectable("no shift of the Hessian gives the quadratic program a finite step")
+        return outcome == SOLVED
