@@ -55,6 +55,15 @@ void snlp_line_norms(snlp_lines a, const double *values, double *out) {
     for (int64_t i = 0; i < a.lines; i++) out[i] = snlp_largest(a.start[i + 1] - a.start[i], values + a.start[i]);
 }
 
+double snlp_dot(int64_t count, const double *x, const double *y) {
+    double sum[4] = {0};
+    int64_t k = 0;
+    for (; k + 4 <= count; k += 4)
+        for (int lane = 0; lane < 4; lane++) sum[lane] += x[k + lane] * y[k + lane];
+    for (; k < count; k++) sum[0] += x[k] * y[k];
+    return (sum[0] + sum[1]) + (sum[2] + sum[3]);
+}
+
 void snlp_kkt_layout(snlp_lines h, snlp_lines j, int64_t *start, int32_t *index, int64_t *h_position,
                      int64_t *j_position) {
     int64_t n = h.lines, order = n + j.lines;

@@ -26,6 +26,9 @@ void snlp_line_norms(snlp_lines a, const double *values, double *out);
 /* The largest magnitude, or infinity if there is a NaN. */
 double snlp_largest(int64_t count, const double *x);
 
+/* Unlike BLAS, it wakes no threads and rounds alike on every machine. */
+double snlp_dot(int64_t count, const double *x, const double *y);
+
 /* The lower triangle of [H J'; J D] with a full diagonal, which leads each column, and the position in it of each entry
  * of H and J. `start` has n + m + 1 places, and `index` one for each entry of H, J and the diagonal. */
 void snlp_kkt_layout(snlp_lines h, snlp_lines j, int64_t *start, int32_t *index, int64_t *h_position,

@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Any
 
 from sparsenlp._pattern import Pattern
@@ -10,6 +11,41 @@ class Products:
     def symmetric_times(self, values: Vector, x: Vector) -> Vector: ...
     def line_norms(self, values: Vector) -> Vector: ...
 
+class BarrierKernels:
+    def __init__(
+        self,
+        n: int,
+        m: int,
+        layers: int,
+        lower: Vector,
+        upper: Vector,
+        variable: Indices,
+        lower_bounds: int,
+        damping: Vector,
+    ) -> None: ...
+    def weights(self, gap: Vector, z: Vector) -> tuple[Vector, Vector]: ...
+    def newton(
+        self,
+        solve: Callable[[Vector], Vector],
+        gap: Vector,
+        z: Vector,
+        weight: Vector,
+        gradient: Vector,
+        violation: Vector,
+        mu: float,
+        shift: Vector | None,
+    ) -> tuple[Vector, Vector, Vector, Vector, float, float, float]: ...
+    def move(self, w: Vector, gap: Vector, dw: Vector, dgap: Vector, alpha: float) -> tuple[Vector, Vector, float]: ...
+    def violation(self, c: Vector, w: Vector) -> tuple[Vector, float]: ...
+    def move_duals(
+        self, gap: Vector, z: Vector, dz: Vector, alpha: float, mu: float, spread: float
+    ) -> tuple[Vector, float, float, float, float]: ...
+    def dual_error(self, gradient: Vector, z: Vector) -> float: ...
+    def mean_product(
+        self, gap: Vector, z: Vector, dgap: Vector, dz: Vector, alpha: float, alpha_dual: float
+    ) -> float: ...
+
+def dot(x: Vector, y: Vector) -> float: ...
 def largest(x: Vector) -> float: ...
 def kkt_layout(h: Products, j: Products) -> tuple[Indices, Indices, Indices, Indices]: ...
 def scatter(position: Indices, values: Vector, out: Vector) -> None: ...

@@ -15,6 +15,7 @@ cdef extern from "methods/products.h" nogil:
     void snlp_symmetric_times(snlp_lines, const double *, const double *, double *)
     void snlp_line_norms(snlp_lines, const double *, double *)
     double snlp_largest(int64_t, const double *)
+    double snlp_dot(int64_t, const double *, const double *)
     void snlp_kkt_layout(snlp_lines, snlp_lines, int64_t *, int32_t *, int64_t *, int64_t *)
     void snlp_scatter(int64_t, const int64_t *, const double *, double *)
 
@@ -98,6 +99,11 @@ def largest(x):
     return snlp_largest(count, reals(x, count))
 
 
+def dot(x, y):
+    cdef int64_t count = len(x)
+    return snlp_dot(count, reals(x, count), reals(y, count))
+
+
 def kkt_layout(Products h not None, Products j not None):
     if not h.a.lines == h.width == j.width:
         raise ValueError("the Hessian and the Jacobian differ in their number of variables")
@@ -122,3 +128,6 @@ def optimality(form, x, c, gradient, residual, y):
     cdef snlp_errors errors = snlp_optimality(&p, reals(x, p.n), reals(c, p.m), reals(gradient, p.n),
                                               reals(residual, p.n), reals(y, p.m))
     return errors.violation, errors.stationarity, errors.dual_scale
+
+
+include "barrier.pxi"

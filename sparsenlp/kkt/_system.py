@@ -9,6 +9,7 @@ from sparsenlp._ext._vectors import Products, kkt_layout, largest, scatter
 from sparsenlp._ledger import Ledger
 from sparsenlp._pattern import Pattern
 from sparsenlp._types import Vector
+from sparsenlp.kkt._border import Border, LowRank
 from sparsenlp.linalg.backends import analyze_pattern
 from sparsenlp.linalg.backends._interface import Analysis, Inertia, Solver, UnsuitableMatrix
 
@@ -53,13 +54,24 @@ class KKTSystem:
         self._products = Products(layout.pattern, self.n + self.m)
         self._diagonal = np.zeros(self.n + self.m)
         self._solver: Solver | None = None
+        self._border: Border | None = None
         self._last_shift = 0.0
 
     def assemble(
-        self, hessian: Vector | None, jacobian: Vector, primal: Vector | float = 0.0, dual: Vector | float = 0.0
+        self,
+        hessian: Vector | LowRank | None,
+        jacobian: Vector,
+        primal: Vector | float = 0.0,
+        dual: Vector | float = 0.0,
     ) -> None:
-        """Sets the entries of H (None for zeros) and J, and the two diagonals. `dual` is not negative."""
-        layout, values = self.layout, self.values
+        """Sets the entries of H (None for zeros) and J, and the two diagonals. `dual` is not negative.
+
+        A LowRank H must be positive definite, so that its diagonal alone decides the inertia.
+        """
+        layout, values, self._border = self.layout, self.values, None
+        if isinstance(hessian, LowRank):
+            self._border = Border(hessian, self.m) if len(hessian.signs) else None
+            primal, hessian = primal + hessian.diagonal, None
         values[layout.diagonal_position] = 0.0
         if hessian is None:
             values[layout.hessian_position] = 0.0
@@ -76,16 +88,17 @@ class KKTSystem:
         Returns None if the backend cannot, or, with stop_early, once there are more than m negative eigenvalues.
         """
         self._ledger.check_time()
-        diagonal = self._diagonal
+        if largest(self.values) + largest(self._diagonal) == math.inf:
+            raise Uncorrectable("the KKT matrix has an entry that is not finite")
+        solver, since, diagonal = self._solver or self.analyze(), perf_counter(), self._diagonal
         if shift or dual_shift:
             diagonal = diagonal.copy()
             diagonal[: self.n] += shift
             diagonal[self.n :] -= dual_shift
         scatter(self.layout.diagonal_position, diagonal, self.values)
         self.shift, self.dual_shift = shift, dual_shift
-        if largest(self.values) == math.inf:
-            raise Uncorrectable("the KKT matrix has an entry that is not finite")
-        solver, since = self._solver or self._first_solver(), perf_counter()
+        if self._border is not None:
+            self._border.forget()
         try:
             return solver.factor(self.values, self.m if stop_early else None)
         except (UnsuitableMatrix, FloatingPointError):
@@ -115,7 +128,8 @@ class KKTSystem:
 
     def times(self, v: Vector) -> Vector:
         """The matrix last factored, times v."""
-        return self._products.symmetric_times(self.values, v)
+        product = self._products.symmetric_times(self.values, v)
+        return product if self._border is None else product + self._border.times(v)
 
     def solve(self, b: Vector, tolerance: float = 1e-10) -> Vector:
         """The solution for b of length n + m, refined to the relative residual `tolerance`; infinity: not at all."""
@@ -125,10 +139,13 @@ class KKTSystem:
             x = self._refined(b, tolerance)
         return x
 
-    def _refined(self, b: Vector, tolerance: float) -> Vector:
+    def _unrefined(self, b: Vector) -> Vector:
         assert self._solver is not None
+        return self._solver.solve(b) if self._border is None else self._border.solve(self._solver, b)
+
+    def _refined(self, b: Vector, tolerance: float) -> Vector:
         since = perf_counter()
-        x, self.residual = self._solver.solve(b), 0.0
+        x, self.residual = self._unrefined(b), 0.0
         if tolerance < math.inf and (size := largest(b)):
             r = b - self.times(x)
             size += min(largest(x), 1e6 * size)
@@ -136,7 +153,7 @@ class KKTSystem:
             for _ in range(MAX_REFINEMENTS):
                 if not tolerance < self.residual < math.inf:
                     break
-                better = x + self._solver.solve(r)
+                better = x + self._unrefined(r)
                 r = b - self.times(better)
                 previous, residual = self.residual, largest(r) / size
                 if residual < previous:
@@ -146,10 +163,12 @@ class KKTSystem:
         self._ledger.charge("solves", "factorization", since)
         return x
 
-    def _first_solver(self) -> Solver:
+    def analyze(self) -> Solver:
+        """Orders the matrix, taking the values last assembled as typical. The first factorization does it otherwise."""
         layout = self.layout
         if layout.analysis is None:
             since = perf_counter()
+            scatter(layout.diagonal_position, self._diagonal, self.values)
             layout.analysis = analyze_pattern(layout.pattern, self.values, layout.backend)
             self._ledger.charge("analyses", "factorization", since)
         self._solver = layout.analysis.solver(self._threads, self._threshold)

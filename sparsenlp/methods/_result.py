@@ -71,6 +71,12 @@ class Result:
     def success(self) -> bool:
         return self.status in (Status.OPTIMAL, Status.ACCEPTABLE)
 
+    def plot(self, path: Any = None) -> Any:
+        """Draws the convergence with Matplotlib, saves it if a path is given, and returns the figure."""
+        from sparsenlp.methods._plot import plot_history
+
+        return plot_history(self.history, str(self.status), path)
+
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_state": {}}
 

@@ -76,6 +76,10 @@ class Run:
     def expand(self, x: Vector) -> Vector:
         return self.reduced.expand(x) if isinstance(self.reduced, WithoutFixed) else x.copy()
 
+    def restart(self, x: Vector, y: Vector, warm: bool = False) -> None:
+        """Sets where the next method begins."""
+        self.x0, self.y0, self.warm = x, y, warm
+
     def attempt(self, name: str) -> Stop:
         """Runs a method from x0 and y0, and says how it ended."""
         if name != "auto":

@@ -86,7 +86,7 @@ def _outcome(run: Run, problem: Any) -> Stop:
 def _answer(run: Run, stop: Stop) -> tuple[Stop, Candidate | None]:
     judge = run.judge
     if stop.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED, Status.DEGENERATE):
-        return stop, judge.last
+        return stop, stop.answer or judge.last
     if stop.status in (Status.STALLED, Status.EVALUATION_ERROR) and (close := judge.acceptable()):
         return Stop(Status.ACCEPTABLE, f"the optimality conditions hold to acceptable_tol; {stop.message}"), close
     return stop, judge.best

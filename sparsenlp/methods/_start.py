@@ -18,9 +18,14 @@ class Undefined(Exception):
         self.row, self.derivative = row, derivative
 
 
+def irregular(n: int) -> Vector:
+    """Reproducible numbers in [0, 1) that share no symmetry with a model."""
+    return np.arange(1, n + 1, dtype=np.float64) ** 2 * 0.6180339887498949 % 1.0
+
+
 def perturbed(form: Form, x: Vector, size: float) -> Vector:
     """x moved by an irregular but reproducible relative amount, strictly within the bounds."""
-    wobble = 0.25 + 0.75 * (np.arange(1, form.n + 1) ** 2 * 0.6180339887498949 % 1.0)
+    wobble = 0.25 + 0.75 * irregular(form.n)
     step = size * wobble * np.minimum(np.maximum(1.0, np.abs(x)), form.ub - form.lb)
     return pushed_inside(np.where(x + step < form.ub, x + step, x - step), form.lb, form.ub, 0.01 * size)
 

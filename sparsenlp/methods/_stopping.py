@@ -11,7 +11,8 @@ from sparsenlp.methods._options import Options
 from sparsenlp.methods._result import Status
 from sparsenlp.model._form import Form, Point
 
-HUGE = 1e20
+HUGE = 1e20  # an objective this many times the first is infinite
+FAR, FALLEN = 1e14, 1e6  # so is an x this large, once the objective is this many times the first
 
 
 class Stop(Exception):
@@ -20,6 +21,7 @@ class Stop(Exception):
     def __init__(self, status: Status, message: str, certificate: Vector | None = None) -> None:
         super().__init__(message)
         self.status, self.message, self.certificate = status, message, certificate
+        self.answer: Candidate | None = None  # if it is not the point last checked
 
 
 class Errors(NamedTuple):
@@ -69,8 +71,11 @@ def measure(form: Form, point: Point, y: Vector, residual: Vector | None = None)
 
 def is_unbounded(form: Form, point: Point, first_f: float) -> bool:
     """Whether the objective or x has run off to infinity, downhill, and feasibly up to the rounding in each row."""
-    f = point.f / form.objective_scale
-    if f >= first_f or (f > -HUGE * max(1.0, abs(first_f)) and largest(point.x) < HUGE):
+    fall = -point.f / form.objective_scale / max(1.0, abs(first_f))
+    if fall < FALLEN:
+        return False
+    unlimited = np.isinf(np.where(point.x > 0, form.ub, form.lb))
+    if not unlimited.any() or (fall < HUGE and largest(point.x[unlimited]) < FAR):
         return False
     terms = form.rows.times(np.abs(point.jacobian), np.abs(point.x))
     return bool((np.abs(form.excess(point.c)) <= 1e-6 + 1e-10 * terms).all())
