@@ -71,6 +71,8 @@ def translate_option(name: str, value: Any) -> dict[str, Any]:
     if plain not in NAMES and not plain.startswith(PREFIXES):
         close = nearest(name, [*OPTIONS, *ALIASES, *NAMES])
         raise ValueError(f"unknown option {given!r}: {close if close.endswith('?') else nearest(name, OPTIONS)}")
+    if name == "obj_scaling_factor" and str(value).startswith("-"):
+        raise ValueError("a negative obj_scaling_factor is not supported: state the objective as one to maximize")
     if name != "sb":  # there is no banner to suppress
         warnings.warn(f"Ipopt's option {name} has no effect in sparsenlp", stacklevel=3)
     return {}

@@ -40,6 +40,7 @@ class Callbacks:
     hessian: Callable[..., Any] | None
     jacobian_sparsity: Any
     hessian_sparsity: Any
+    linear: Any = None
 
     def __post_init__(self) -> None:
         for name in ("objective", "gradient", "constraints", "jacobian", "hessian"):
@@ -57,7 +58,7 @@ class _CallbackFunctions:
     def __init__(self, calls: Callbacks, problem: Problem) -> None:
         self._calls, self._n, self._m, self._bounds = calls, problem.n, problem.m, (problem.lb, problem.ub)
         self._sign, self._probe = -1.0 if problem.maximize else 1.0, probe_point(problem)
-        self.linear_rows, self.constant_hessian = np.zeros(problem.m, dtype=bool), False
+        self.linear_rows, self.constant_hessian = calls.linear, False
         self._first_marks = _marks(calls.jacobian_sparsity, (problem.m, problem.n), "jacobian_sparsity")
         self._second_marks = _marks(calls.hessian_sparsity, (problem.n, problem.n), "hessian_sparsity")
         self._jacobian = GrowingMatrix(problem.m)

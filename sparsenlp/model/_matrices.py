@@ -97,6 +97,13 @@ class GrowingTriangle(GrowingMatrix):
     def _oriented(self, entries: Triplets) -> tuple[Indices, Indices]:
         return np.minimum(entries.rows, entries.columns), np.maximum(entries.rows, entries.columns)
 
+    def lower(self, entries: Triplets) -> Triplets:
+        """The entries as a lower triangle of their own."""
+        self.admit(entries)
+        values = np.empty(self.pattern.nnz)
+        self.fill(entries, values)
+        return Triplets(self.pattern.indices, self.pattern.line_of_entries(), values)
+
     def fill(self, entries: Triplets, out: Vector) -> None:
         super().fill(entries, out)
         rows, columns, values = entries

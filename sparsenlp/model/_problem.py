@@ -28,6 +28,7 @@ class Problem:
     jacobian_sparsity, hessian_sparsity
                            a matrix, or a pair (rows, columns), with the entries that can be nonzero. Finite differences
                            then take few evaluations. With a pair, the callback may return just the entries' values.
+    linear                 true for each constraint that is linear, which lets some methods keep it satisfied
 
     A bound is a number or a vector, and None or a magnitude of 1e19 means that there is none. With neither cl nor cu,
     the constraints equal zero. y0 and z0 are starting multipliers, in the signs of a Result.
@@ -48,6 +49,7 @@ class Problem:
         cu: ArrayLike = None,
         jacobian_sparsity: Any = None,
         hessian_sparsity: Any = None,
+        linear: ArrayLike = False,
         maximize: bool = False,
         y0: ArrayLike = None,
         z0: ArrayLike = None,
@@ -64,6 +66,7 @@ class Problem:
         if constraints is not None:
             sizes = [len(bound) for bound in (cl, cu) if np.ndim(bound)]
             self.m = sizes[0] if sizes else real_array(constraints(probe_point(self)), "the constraints").size
+        callbacks.linear = bounds_of(linear, self.m, 0.0, "linear") != 0
         self._constraint_names = constraint_names
         cl, cu = (0.0, 0.0) if cl is None and cu is None else (cl, cu)
         self._set(self.x0, self.lb, self.ub, cl, cu, y0, z0)
