@@ -107,7 +107,9 @@ def _with_arguments(function: Any, args: Any, kwargs: Mapping[str, Any] | None) 
 
 def objective_block(box: Problem, functions: Sequence[Any], args: Any, kwargs: Mapping[str, Any] | None) -> Block:
     """The functions are fun, jac, hess and hessp."""
-    fun, jac, hess, hessp = (_with_arguments(f, args if isinstance(args, tuple) else (args,), kwargs) for f in functions)
+    fun, jac, hess, hessp = (
+        _with_arguments(f, args if isinstance(args, tuple) else (args,), kwargs) for f in functions
+    )
     if not (callable(hess) or hess is None or _is_scheme(hess)):
         raise ValueError(f"hess must be callable, None, a HessianUpdateStrategy or one of {_SCHEMES}")
 
@@ -137,7 +139,9 @@ def _constraint_block(name: str, box: Problem, constraint: Any) -> Block:
         if kind not in ("eq", "ineq"):
             raise ValueError(f"the type of {name} must be 'eq' or 'ineq', not {constraint.get('type')!r}")
         args, kwargs = constraint.get("args", ()), constraint.get("kwargs")
-        block = Block(name, box, *(_with_arguments(constraint.get(key), args, kwargs) for key in ("fun", "jac", "hess")))
+        block = Block(
+            name, box, *(_with_arguments(constraint.get(key), args, kwargs) for key in ("fun", "jac", "hess"))
+        )
         block.upper = 0.0 if kind == "eq" else np.inf
         return block
     else:
@@ -185,7 +189,7 @@ def joined_problem(box: Problem, objective: Block, blocks: Sequence[Block], hess
 
     def gradient(x: Vector) -> Vector:
         _, columns, values = objective.jacobian(x)
-        return np.bincount(columns, values, box.n)
+        return np.bincount(columns, values, box.n).astype(float)
 
     def values(x: Vector) -> Vector:
         return np.concatenate([block.values(x) for block in blocks])

@@ -86,16 +86,21 @@ class Problem:
             if not isinstance(size, (int, np.integer)) or size < least:
                 raise TypeError(f"{name} must be an integer of at least {least}, not {size!r}")
         source = self if problem_obj is None else problem_obj
-        self.__calls = calls = {name: getattr(source, name, None) for name in _CALLBACKS}
+        self.__calls: dict[str, Any] = {name: getattr(source, name, None) for name in _CALLBACKS}
         for name in _CALLBACKS[: 4 if m else 2]:
-            if calls[name] is None:
+            if self.__calls[name] is None:
                 raise ValueError(f"the {name} callback must be defined")
         if m and cl is None and cu is None:
             raise ValueError("at least one of cl and cu must be given")
         self.__n, self.__m = int(n), int(m)
-        self.__bounds = {
+        self.__bounds: dict[str, Any] = {
             name: np.full(size, absent) if bound is None or not size else vector_of(bound, size, name).copy()
-            for name, bound, size, absent in (("lb", lb, n, -INF), ("ub", ub, n, INF), ("cl", cl, m, -INF), ("cu", cu, m, INF))
+            for name, bound, size, absent in (
+                ("lb", lb, n, -INF),
+                ("ub", ub, n, INF),
+                ("cl", cl, m, -INF),
+                ("cu", cu, m, INF),
+            )
         }
         self.__structures = [getattr(source, name, None) for name in ("jacobianstructure", "hessianstructure")]
         self.__options: dict[str, Any] = {}

@@ -26,10 +26,8 @@ class Mismatch(NamedTuple):
     estimated: float
 
     def __str__(self) -> str:
-        return (
-            f"the {'second ' * (len(self.variables) - 1)}derivative of {self.function} by {' and '.join(self.variables)}"
-            f" is given as {self.given:.8g}, but differences give {self.estimated:.8g}"
-        )
+        kind, by = "second derivative" if len(self.variables) > 1 else "derivative", " and ".join(self.variables)
+        return f"the {kind} of {self.function} by {by} is {self.given:.8g}, but differences give {self.estimated:.8g}"
 
 
 def check_derivatives(problem: Any, x: ArrayLike = None, *, tol: float = 1e-4, most: int = 20) -> list[Mismatch]:
