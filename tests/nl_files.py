@@ -90,8 +90,3 @@ def hs071_bytes(**changes):
         "bounds": [(1, 5)] * 4,
     }
     return nl_bytes([1, 5, 5, 1], **parts | changes)
-
-
-# Its solution, with the multipliers in the signs of a Result.
-HS071_X, HS071_F = [1.0, 4.74299964, 3.82114998, 1.37940829], 17.0140173
-HS071_Y, HS071_Z = [-0.55229366, 0.16146856], [-1.08787121, 0, 0, 0]

@@ -21,12 +21,17 @@ def irregular(count: int) -> Vector:
     return 0.5 + 0.5 * (np.sqrt(np.arange(count) + np.pi) * 1e3 % 1)
 
 
+def inward_steps(problem: Problem, x: Vector, size: float) -> Vector:
+    """Steps of about this relative size, of which five fit inside the bounds."""
+    below, above = x - problem.lb, problem.ub - x
+    length = np.minimum(size * np.maximum(1.0, np.abs(x)), np.maximum(below, above) / 5) * irregular(problem.n)
+    return np.where(above >= below, length, -length)
+
+
 def probe_point(problem: Problem) -> Vector:
     """A point near the start and inside the bounds, where no derivative should vanish by accident."""
     x = np.clip(problem.x0, problem.lb, problem.ub)
-    below, above = x - problem.lb, problem.ub - x
-    length = np.minimum(1e-4 * np.maximum(1.0, np.abs(x)), 0.5 * np.maximum(below, above)) * irregular(problem.n)
-    return np.where(above >= below, x + length, x - length)
+    return x + inward_steps(problem, x, 1e-4)
 
 
 @dataclass

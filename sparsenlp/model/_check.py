@@ -8,12 +8,12 @@ import numpy as np
 
 from sparsenlp._types import ArrayLike, Indices, Vector
 from sparsenlp.model._arrays import vector_of
-from sparsenlp.model._callbacks import irregular, probe_point
+from sparsenlp.model._callbacks import inward_steps, irregular, probe_point
 from sparsenlp.model._functions import PatternGrew
 from sparsenlp.model._matrices import Triplets
 from sparsenlp.model._problem import Problem
 
-_STEP = 1e-6
+_FIRST_STEP, _SECOND_STEP = 1e-6, 1e-4  # gradients may themselves be differences, with fewer digits
 _FEW_COLUMNS = 200  # so many are checked one by one; more are checked together, and halved where they disagree
 
 
@@ -57,9 +57,7 @@ class _Checker:
     def __init__(self, problem: Problem, x: Vector, tol: float) -> None:
         self._problem, self._functions, self._x, self._tol = problem, problem._functions(), x, tol
         self._sign = -1.0 if problem.maximize else 1.0
-        below, above = x - problem.lb, problem.ub - x
-        length = np.minimum(_STEP * np.maximum(1.0, np.abs(x)), np.maximum(below, above) / 5) * irregular(problem.n)
-        self._steps = np.where(above >= below, length, -length)
+        self._steps = inward_steps(problem, x, _FIRST_STEP)
 
     def _name(self, row: int) -> str:
         return self._problem.constraint_name(row - 1) if row else "the objective"
@@ -135,6 +133,7 @@ class _Checker:
     def second(self) -> Iterator[Mismatch]:
         if self._functions.hessian_pattern is None:
             return
+        self._steps = inward_steps(self._problem, self._x, _SECOND_STEP)
         pending, name = [np.arange(1, self._problem.m + 1), np.array([0])], self._problem.variable_name
         while pending:
             rows = pending.pop()

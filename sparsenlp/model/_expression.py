@@ -68,7 +68,10 @@ class Expression:
         raise TypeError("an expression is not a number: use NumPy's functions, such as np.sin, in place of math's")
 
     def __array__(self, *arguments: Any, **keywords: Any) -> Any:
-        raise TypeError("an expression cannot go into a NumPy array: join expressions with np.stack or np.concatenate")
+        """One opaque object, which is what makes SciPy's sparse matrices hand their products over."""
+        wrapper = np.empty((), dtype=object)
+        wrapper[()] = self
+        return wrapper
 
     @functools.cached_property
     def _positions(self) -> Indices:
@@ -179,6 +182,9 @@ def as_expression(value: Any) -> Expression:
         return value
     if isinstance(value, (list, tuple)) and any(isinstance(entry, Expression) for entry in value):
         return _joined(value, np.stack)
+    if isinstance(value, np.ndarray) and value.dtype == object and any(isinstance(e, Expression) for e in value.flat):
+        pieces = _joined(list(value.flat), np.stack)
+        return pieces.reshape(value.shape + pieces.shape[1:])
     numbers = _numbers(value)
     return Expression("number", numbers.shape, (), numbers, None)
 

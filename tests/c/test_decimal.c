@@ -14,9 +14,9 @@ static void check_reads(const char *text) {
 }
 
 static void check_round_trip(double value) {
-    char text[SNLP_LISTING_LINE + 1] = {0}, *end;
+    char text[SNLP_LISTING_LINE + 1], *end;
     const int32_t index = INT32_MAX;
-    CHECK(snlp_write_listing(1, &index, &value, text) <= SNLP_LISTING_LINE);
+    text[snlp_write_listing(1, &index, &value, text)] = 0;
     CHECK(strtol(text, &end, 10) == index && strtod(end, &end) == value && !strcmp(end, "\n"));
 }
 

@@ -186,9 +186,8 @@ def test_bounds_that_are_changed_later_are_checked():
 def altered(function, place, factor):
     def call(*arguments):
         result = function(*arguments)
+        result = result.tolil() if sparse.issparse(result) else result
         result[place] *= factor
-        if factor == 0:
-            result.eliminate_zeros()
         return result
 
     return call

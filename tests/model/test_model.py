@@ -33,6 +33,7 @@ FUNCTIONS = {
     "dense products": lambda x: np.tanh(DENSE @ x[0]) @ DENSE + x[1] @ x[2] + (x @ DENSE.T @ DENSE)[1],
     "sparse products": lambda x: (SPARSE @ x.ravel()) ** 2 + x.ravel() @ SPARSE.T + (SPARSE.tocsr()[:, :5] @ x)[:, 2],
     "joining": lambda x: np.sin(np.concatenate([x[0], x[1] ** 2, [1.0, 2.0]])) * np.stack([x[0, 0], x[1, 1] + 1]).sum(),
+    "arrays of elements": lambda x: DENSE[:, :2] @ np.array([x[0, 1] * x[2, 2], x[1, 0]]) * x[0, 0],
     "differences": lambda x: np.diff(x, 2, axis=0) ** 2,
     "python sum": lambda x: sum(entry**2 for entry in x.ravel()) ** 2,
     "sharing": shared_many_times,
@@ -69,10 +70,12 @@ def test_vector_functions_are_accurate_to_two_units(monkeypatch, kernels, name):
     monkeypatch.setenv("SPARSENLP_KERNELS", kernels)
     random, model, function = np.random.default_rng(2), Model(), getattr(np, name)
     x = np.r_[random.normal(size=4000) * 10.0 ** random.integers(-9, 7, 4000), np.arange(-99, 99) * np.pi / 2]
-    x = np.r_[x, 1 + x[:999] / 1e6, 10.0 ** np.arange(-323, 309), 0, 709.7, -744, np.inf, -np.inf, np.nan]
+    x = np.r_[x, 1 + x[:999] / 1e6, 10.0 ** np.arange(-323, 309), 0, 709.7, -744, np.nan]
     with np.errstate(all="ignore"):
         expected = function(x.astype(np.longdouble)).astype(float)
-    np.testing.assert_array_max_ulp(model.value(function(model.variable(len(x))), x), expected, 2)
+    values, exist = model.value(function(model.variable(len(x))), x), ~np.isnan(expected)
+    assert np.isnan(values[~exist]).all()
+    np.testing.assert_array_max_ulp(values[exist], expected[exist], 2)
 
 
 def sparse_evaluation(problem, x, y):

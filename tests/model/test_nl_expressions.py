@@ -18,7 +18,7 @@ UNARY = {
 }  # fmt: skip
 BINARY = {
     0: operator.add, 1: operator.sub, 2: operator.mul, 3: operator.truediv, 4: math.fmod, 5: math.pow,
-    6: lambda a, b: max(a - b, 0), 11: min, 12: max, 20: lambda a, b: a or b, 21: lambda a, b: a and b,
+    6: lambda a, b: max(a - b, 0), 11: min, 12: max, 20: lambda a, b: bool(a or b), 21: lambda a, b: bool(a and b),
     22: operator.lt, 23: operator.le, 24: operator.eq, 28: operator.ge, 29: operator.gt, 30: operator.ne,
     48: math.atan2, 55: lambda a, b: math.trunc(a / b), 73: lambda a, b: bool(a) == bool(b),
 }  # fmt: skip
@@ -72,13 +72,14 @@ def random_expression(random, size, references):
         return f"v{random.integers(references)}" if random.random() < 0.8 else random.uniform(-1, 1)
     code = int(random.choice([PLUS, MINUS, TIMES, TIMES, NEGATE, SIN, 37, 49, SUM]))
     count = int(random.integers(3, 30)) if code == SUM else 1 if code in UNARY else 2
-    return code, *(random_expression(random, (size - 1) // count, references) for _ in range(count))
+    node = code, *(random_expression(random, (size - 1) // count, references) for _ in range(count))
+    return (TIMES, 2 / count, node) if code == SUM else node  # keeps the function tame enough for differences
 
 
 @pytest.mark.parametrize("seed", range(24))
 def test_random_models_with_defined_variables(read, seed):
     random, n, size = np.random.default_rng(seed), 7, 2 ** (2 + seed % 8)
-    defined = [(SIN, random_expression(random, size, n + k)) for k in range(3)] + [(SUM, *["v7", "v8", "v1"] * 4)]
+    defined = [(SIN, random_expression(random, size, n + k)) for k in range(3)] + [(DIVIDE, (SUM, *["v7", "v8", "v1"] * 4), 8)]
     rows = [random_expression(random, size, n + 4) for _ in range(4)]
     problem = read(random.uniform(-0.3, 0.3, n), rows[0], rows[1:], defined=defined, order=(None, "<", ">")[seed % 3])
     assert_matches(problem, reference(rows, defined))

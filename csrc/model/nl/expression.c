@@ -36,8 +36,8 @@ static const struct {
 static snlp_expression compound(snlp_builder *builder, int32_t code, snlp_expression a, snlp_expression b) {
     switch (code) {
     case NL_EXCESS: return JOIN(OP_MAX, JOIN(OP_SUBTRACT, a, b), 0);
-    case NL_OR: return snlp_apply(builder, OP_SELECT, a, NUMBER(1), b);
-    case NL_AND: return snlp_apply(builder, OP_SELECT, a, b, 0);
+    case NL_OR: return snlp_apply(builder, OP_SELECT, a, NUMBER(1), NOT(NOT(b)));
+    case NL_AND: return snlp_apply(builder, OP_SELECT, a, NOT(NOT(b)), 0);
     case NL_GREATER_EQUAL: return JOIN(OP_LESS_EQUAL, b, a);
     case NL_GREATER: return JOIN(OP_LESS, b, a);
     case NL_NOT_EQUAL: return NOT(JOIN(OP_EQUAL, a, b));

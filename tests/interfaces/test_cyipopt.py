@@ -1,0 +1,147 @@
+"""cyipopt's interface. Where cyipopt itself is installed, it must pass the same tests."""
+
+import hs071
+import numpy as np
+import pytest
+from scipy import sparse
+
+from sparsenlp.interfaces import cyipopt as ours
+
+BOUNDS = {"lb": [1] * 4, "ub": [5] * 4, "cl": [25, 40], "cu": [2e19, 40]}
+
+
+@pytest.fixture(params=["sparsenlp", "cyipopt"])
+def cyipopt(request):
+    return ours if request.param == "sparsenlp" else pytest.importorskip("cyipopt")
+
+
+class FirstOrder:
+    objective, gradient = staticmethod(hs071.objective), staticmethod(hs071.gradient)
+    constraints, jacobian = staticmethod(hs071.constraints), staticmethod(hs071.jacobian)
+
+
+class Dense(FirstOrder):
+    def hessian(self, x, lagrange, obj_factor):
+        return (obj_factor * hs071.objective_hessian(x) + hs071.constraint_hessian(x, lagrange))[np.tril_indices(4)]
+
+
+class Repeated(Dense):
+    """Every entry comes twice, and the Hessian's once in each triangle."""
+
+    def jacobianstructure(self):
+        return np.tile(np.nonzero(np.ones((2, 4))), 2)
+
+    def jacobian(self, x):
+        return np.tile(hs071.jacobian(x).ravel(), 2) / 2
+
+    def hessianstructure(self):
+        rows, columns = np.tril_indices(4)
+        return np.r_[rows, columns], np.r_[columns, rows]
+
+    def hessian(self, *arguments):
+        return np.outer([0.25, 0.75], super().hessian(*arguments)).ravel()
+
+
+def assert_solved(x, info, sign=1):
+    hs071.assert_solution(x, sign * info["mult_g"], sign * (info["mult_x_U"] - info["mult_x_L"]))
+    assert info["status"] == 0 and isinstance(info["status_msg"], bytes)
+    assert [sign * info["obj_val"], *info["g"]] == pytest.approx([hs071.F, 25, 40])
+
+
+@pytest.mark.parametrize("callbacks", [FirstOrder, Dense, Repeated])
+def test_hs071(cyipopt, callbacks):
+    problem = cyipopt.Problem(n=4, m=2, problem_obj=callbacks(), **BOUNDS)
+    problem.add_option(b"print_level", 0)
+    assert_solved(*problem.solve(hs071.START))
+
+
+def test_a_subclass_watches_and_stops_the_solve(cyipopt):
+    class Watched(Dense, cyipopt.Problem):
+        def intermediate(self, mode, count, objective, *columns):
+            iterate = self.get_current_iterate()
+            assert objective == pytest.approx(hs071.objective(iterate["x"])) and len(columns) == 8
+            assert iterate["g"] == pytest.approx(hs071.constraints(iterate["x"]))
+            assert self.get_current_violations()["g_violation"][1] == pytest.approx(abs(iterate["g"][1] - 40))
+            seen.append(count)
+            return None if count < 2 else False
+
+    seen, problem = [], Watched(4, 2, **BOUNDS)
+    assert problem.solve(hs071.START)[1]["status"] == 5 and seen == [0, 1, 2]
+    with pytest.raises(RuntimeError):
+        problem.get_current_iterate()
+
+
+def test_a_negative_scaling_factor_maximizes(cyipopt):
+    class Negated(Dense):
+        def objective(self, x):
+            return -hs071.objective(x)
+
+        def gradient(self, x):
+            return -hs071.gradient(x)
+
+        def hessian(self, x, lagrange, obj_factor):
+            return super().hessian(x, lagrange, -obj_factor)
+
+    problem = cyipopt.Problem(4, 2, Negated(), **BOUNDS)
+    problem.add_option("obj_scaling_factor", -1.0)
+    assert_solved(*problem.solve(hs071.START), sign=-1)
+
+
+def test_an_evaluation_error_shortens_the_step(cyipopt):
+    class Barrier:
+        def objective(self, x):
+            if x[0] <= 0:
+                raise cyipopt.CyIpoptEvaluationError
+            return x[0] - np.log(x[0])
+
+        def gradient(self, x):
+            return 1 - 1 / x
+
+        def hessian(self, x, lagrange, obj_factor):
+            return obj_factor / x**2
+
+    assert cyipopt.Problem(1, 0, Barrier()).solve([10.0])[0] == pytest.approx(1)
+
+
+def test_options(cyipopt):
+    problem = cyipopt.Problem(4, 2, Dense(), **BOUNDS)
+    with pytest.raises(TypeError):
+        problem.add_option("max_itre", 1)
+    problem.add_option("max_iter", 1)
+    assert problem.solve(hs071.START)[1]["status"] == -1
+
+
+def test_a_warm_start_saves_iterations():
+    class Counted(Dense):
+        def intermediate(self, mode, count, *rest):
+            self.count = count
+
+    callbacks = Counted()
+    problem = ours.Problem(4, 2, callbacks, **BOUNDS)
+    x, info = problem.solve(hs071.START)
+    problem.add_option("warm_start_init_point", "yes")
+    assert_solved(*problem.solve(x, info["mult_g"], info["mult_x_L"], info["mult_x_U"]))
+    assert callbacks.count <= 2
+
+
+def test_minimize_ipopt(cyipopt):
+    def part(i, kind, bound):
+        return {
+            "type": kind,
+            "fun": lambda x: hs071.constraints(x)[i] - bound,
+            "jac": lambda x: sparse.coo_array(hs071.jacobian(x)[[i]]),
+            "hess": lambda x, v: hs071.constraint_hessian(x, v[0] * np.eye(2)[i]),
+        }
+
+    result = cyipopt.minimize_ipopt(
+        lambda x, scale: scale * hs071.objective(x),
+        hs071.START,
+        kwargs={"scale": 1},
+        jac=lambda x, scale: hs071.gradient(x),
+        hess=lambda x, scale: hs071.objective_hessian(x),
+        bounds=[(1, 5)] * 4,
+        constraints=[part(0, "ineq", 25), part(1, "eq", 40)],
+        options={"disp": 0, "maxiter": 50},
+    )
+    assert result.success and result.status == 0 and min(result.nit, result.nfev, result.njev) > 0
+    hs071.assert_solution(result.x, result.info["mult_g"], -result.info["mult_x_L"])
