@@ -84,7 +84,10 @@ def hs071_bytes(**changes):
     parts = {
         "objective": (TIMES, (TIMES, "v0", "v3"), (SUM, "v0", "v1", "v2")),
         "gradient": {0: 0, 1: 0, 2: 1, 3: 0},
-        "constraints": [(TIMES, (TIMES, "v0", "v1"), (TIMES, "v2", "v3")), (SUM, *((POWER, f"v{j}", 2) for j in range(4)))],
+        "constraints": [
+            (TIMES, (TIMES, "v0", "v1"), (TIMES, "v2", "v3")),
+            (SUM, *((POWER, f"v{j}", 2) for j in range(4))),
+        ],
         "jacobian": [dict.fromkeys(range(4), 0)] * 2,
         "ranges": [(25, np.inf), (40, 40)],
         "bounds": [(1, 5)] * 4,

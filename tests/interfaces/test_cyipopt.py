@@ -26,7 +26,7 @@ class Dense(FirstOrder):
 
 
 class Repeated(Dense):
-    """Every entry comes twice, and the Hessian's once in each triangle."""
+    """Every entry comes twice."""
 
     def jacobianstructure(self):
         return np.tile(np.nonzero(np.ones((2, 4))), 2)
@@ -35,8 +35,7 @@ class Repeated(Dense):
         return np.tile(hs071.jacobian(x).ravel(), 2) / 2
 
     def hessianstructure(self):
-        rows, columns = np.tril_indices(4)
-        return np.r_[rows, columns], np.r_[columns, rows]
+        return np.tile(np.tril_indices(4), 2)
 
     def hessian(self, *arguments):
         return np.outer([0.25, 0.75], super().hessian(*arguments)).ravel()

@@ -45,7 +45,11 @@ def test_it_stands_in_for_the_ipopt_executable():
 
 def test_termination_conditions():
     def condition(model, **options):
-        return pe.SolverFactory("sparsenlp").solve(model, options=options, load_solutions=False).solver.termination_condition
+        return (
+            pe.SolverFactory("sparsenlp")
+            .solve(model, options=options, load_solutions=False)
+            .solver.termination_condition
+        )
 
     model = hs071_model()
     assert condition(model, max_iter=1) == "maxIterations"

@@ -50,7 +50,7 @@ def test_hs071(minimize, way):
 def test_multipliers_are_those_of_trust_constr():
     constraints = [LinearConstraint([[1, 2], [2, 1]], [-np.inf, 1], [1, 1]), LinearConstraint([1, -1], ub=0.1)]
     arguments = {"jac": rosen_der, "hess": rosen_hess, "constraints": constraints}
-    theirs = optimize.minimize(rosen, [0.5, 0], method="trust-constr", options={"gtol": 1e-12}, **arguments)
+    theirs = optimize.minimize(rosen, [0.5, 0], method="trust-constr", options={"gtol": 0, "xtol": 1e-12}, **arguments)
     ours = sparsenlp.minimize(rosen, [0.5, 0], **arguments)
     np.testing.assert_allclose(np.r_[ours.x, *ours.v], np.r_[theirs.x, *theirs.v], atol=1e-4)
 
@@ -74,7 +74,11 @@ def test_sparsity_keeps_a_large_problem_cheap():
 
     constraint = NonlinearConstraint(neighbours, -np.inf, 1, finite_diff_jac_sparsity=sparse.triu(band).tocsr()[:-1])
     result = sparsenlp.minimize(
-        lambda x: ((x - 1.2) ** 2).sum(), np.ones(n), lambda x: 2 * (x - 1.2), constraints=constraint, hess_sparsity=band
+        lambda x: ((x - 1.2) ** 2).sum(),
+        np.ones(n),
+        lambda x: 2 * (x - 1.2),
+        constraints=constraint,
+        hess_sparsity=band,
     )
     assert result.success and result.nhev > 0 and len(calls) < n
     assert result.x[n // 2] == pytest.approx(1, abs=1e-3)
@@ -88,25 +92,27 @@ def test_the_three_forms_of_callback():
         if intermediate_result.nit == 3:
             raise StopIteration
 
-    plain = through_scipy(fun=rosen, x0=[-1, 1], jac=rosen_der, callback=points.append)
+    plain = through_scipy(fun=rosen, x0=[-1.2, 1], jac=rosen_der, callback=points.append)
     assert len(points) == plain.nit and points[-1] == pytest.approx(plain.x)
-    stopped = through_scipy(fun=rosen, x0=[-1, 1], jac=rosen_der, callback=modern)
+    stopped = through_scipy(fun=rosen, x0=[-1.2, 1], jac=rosen_der, callback=modern)
     assert (stopped.success, stopped.status, len(states)) == (False, 99, 3) and states[0].fun == rosen(states[0].x)
-    assert through_scipy(fun=rosen, x0=[-1, 1], callback=lambda x, state: state.nit == 2).nit == 2
+    assert through_scipy(fun=rosen, x0=[-1.2, 1], callback=lambda x, state: state.nit == 2).nit == 2
 
 
 def test_options(capsys):
-    result = through_scipy(fun=rosen, x0=[-1, 1], tol=1e-9, options={"maxiter": 2, "disp": True, "algorithm": "ipm"})
+    result = through_scipy(fun=rosen, x0=[-1.2, 1], tol=1e-9, options={"maxiter": 2, "disp": True, "algorithm": "ipm"})
     assert (result.nit, result.status) == (2, 1) and "objective" in capsys.readouterr().out
     with pytest.warns(optimize.OptimizeWarning, match="ftol"):
-        first = sparsenlp.minimize(rosen, [-1, 1], rosen_der, rosen_hess, options={"ftol": 1e-3})
-    assert sparsenlp.minimize(rosen, [-1, 1], rosen_der, rosen_hess, warm_start=first).nit < 3
+        first = sparsenlp.minimize(rosen, [-1.2, 1], rosen_der, rosen_hess, options={"ftol": 1e-3})
+    assert sparsenlp.minimize(rosen, [-1.2, 1], rosen_der, rosen_hess, warm_start=first).nit < 3
     with pytest.raises(ValueError, match="did you mean 'max_iter'"):
-        sparsenlp.minimize(rosen, [-1, 1], max_itre=3)
+        sparsenlp.minimize(rosen, [-1.2, 1], max_itre=3)
 
 
 def test_an_infeasible_problem():
-    result = sparsenlp.minimize(rosen, [0, 0], rosen_der, bounds=[(None, 0)] * 2, constraints=LinearConstraint([1, 1], 1))
+    result = sparsenlp.minimize(
+        rosen, [0, 0], rosen_der, bounds=[(None, 0)] * 2, constraints=LinearConstraint([1, 1], 1)
+    )
     assert (result.success, result.status) == (False, 2)
 
 

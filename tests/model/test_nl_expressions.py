@@ -79,7 +79,9 @@ def random_expression(random, size, references):
 @pytest.mark.parametrize("seed", range(24))
 def test_random_models_with_defined_variables(read, seed):
     random, n, size = np.random.default_rng(seed), 7, 2 ** (2 + seed % 8)
-    defined = [(SIN, random_expression(random, size, n + k)) for k in range(3)] + [(DIVIDE, (SUM, *["v7", "v8", "v1"] * 4), 8)]
+    defined = [(SIN, random_expression(random, size, n + k)) for k in range(3)] + [
+        (DIVIDE, (SUM, *["v7", "v8", "v1"] * 4), 8)
+    ]
     rows = [random_expression(random, size, n + 4) for _ in range(4)]
     problem = read(random.uniform(-0.3, 0.3, n), rows[0], rows[1:], defined=defined, order=(None, "<", ">")[seed % 3])
     assert_matches(problem, reference(rows, defined))
@@ -130,7 +132,9 @@ def test_a_sum_nested_100000_deep_stays_sparse(read, left):
 
 
 def test_defined_variables_that_double_at_each_step(read):
-    defined = [(TIMES, 0.5, (PLUS, f"v{k}", f"v{k}")) if k % 2 else (SQRT, (TIMES, f"v{k}", f"v{k}")) for k in range(400)]
+    defined = [
+        (TIMES, 0.5, (PLUS, f"v{k}", f"v{k}")) if k % 2 else (SQRT, (TIMES, f"v{k}", f"v{k}")) for k in range(400)
+    ]
     values, first, second = evaluate(read([3], (POWER, "v400", 2), defined=defined))
     assert (values[0], first[0, 0], second[0, 0]) == pytest.approx((9, 6, 2))
 
