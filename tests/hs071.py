@@ -1,4 +1,4 @@
-"""Problem 71 of Hock and Schittkowski: its functions, and its solution with the multipliers in the signs of a Result."""
+"""Problem 71 of Hock and Schittkowski: its functions, and its solution with multipliers in the signs of a Result."""
 
 import numpy as np
 

@@ -57,7 +57,7 @@ def nl_bytes(
     """`gradient` and each row of `jacobian` map variables to coefficients. `order` is "<" or ">" for a binary file."""
     n, m, gradient = len(x0), len(constraints), gradient or {}
     header = (
-        f"{'b' if order else 'g'}3 1 1 0\t# problem test\n {n} {m} 1 0 0\t# variables, constraints\n 0 0\n 0 0\n 0 0 0\n"
+        f"{'b' if order else 'g'}3 1 1 0\t# test\n {n} {m} 1 0 0\t# variables, constraints\n 0 0\n 0 0\n 0 0 0\n"
         f" 0 0 {2 if order == '>' else 1} 1\n 0 {integers} 0 0 0\n {sum(map(len, jacobian))} {len(gradient)}\n 0 0\n"
         f" {len(defined)} 0 0 0 0\n"
     )

@@ -90,7 +90,8 @@ int32_t snlp_lift(snlp_builder *builder, snlp_expression expression) {
     }
     snlp_add_expression(builder, (int32_t)row, 1, expression);
     if (builder->nodes.items[expression].op != OP_NUMBER)
-        builder->nodes.items[expression] = (snlp_node){.op = OP_INPUT, .size = SNLP_INPUT_SIZE, .index = (int32_t)index};
+        builder->nodes.items[expression] =
+            (snlp_node){.op = OP_INPUT, .size = SNLP_INPUT_SIZE, .index = (int32_t)index};
     return (int32_t)index;
 }
 

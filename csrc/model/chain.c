@@ -52,11 +52,13 @@ static snlp_status refuse(snlp_model *model, int64_t entries) {
 }
 
 static snlp_status append(snlp_model *model, snlp_lines *pattern, snlp_collector *line) {
-    if (pattern->index.count + line->count > model->entry_limit) return refuse(model, pattern->index.count + line->count);
+    if (pattern->index.count + line->count > model->entry_limit)
+        return refuse(model, pattern->index.count + line->count);
     return snlp_lines_append(pattern, line) ? SNLP_OK : SNLP_OUT_OF_MEMORY;
 }
 
-static snlp_status append_rows(snlp_model *model, int32_t begin, int32_t end, snlp_lines *pattern, snlp_collector *line) {
+static snlp_status append_rows(snlp_model *model, int32_t begin, int32_t end, snlp_lines *pattern,
+                               snlp_collector *line) {
     snlp_status status = SNLP_OK;
     for (int32_t row = begin; !status && row < end; row++) {
         if (row != model->m)

@@ -2,7 +2,8 @@
 
 #include "model/pattern.h"
 
-int32_t snlp_colour_columns(int32_t rows, int32_t columns, const int64_t *start, const int32_t *index, int32_t *colours) {
+int32_t snlp_colour_columns(int32_t rows, int32_t columns, const int64_t *start, const int32_t *index,
+                            int32_t *colours) {
     const snlp_lines by_rows = {rows, (int64_t *)start, {(int32_t *)index, start[rows], start[rows]}};
     snlp_lines by_columns = {0};
     int32_t *origin = NULL, *barred_for = SNLP_ZEROS(int32_t, columns); /* by colour: a column plus one */

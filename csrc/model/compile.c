@@ -72,7 +72,8 @@ static int32_t read_shape(snlp_group *group, snlp_algebra *algebra) {
 }
 
 /* An output is a formula too, so it is scattered soon after it is known and frees its register. */
-static void add_output(snlp_group *group, snlp_algebra *algebra, snlp_order order, int32_t value, int first, int second) {
+static void add_output(snlp_group *group, snlp_algebra *algebra, snlp_order order, int32_t value, int first,
+                       int second) {
     if (value == SNLP_ZERO || algebra->failed) return;
     snlp_tape *tape = &group->tapes[order];
     const snlp_formula formula = algebra->formulas.items[value];
@@ -143,7 +144,8 @@ static bool write_tape(snlp_group *group, const snlp_algebra *algebra, snlp_orde
             operands[i] = home[operand];
             if (last_use[operand] == k) spare[spares++] = home[operand], last_use[operand] = 0;
         }
-        snlp_instruction step = {(uint16_t)formula.op, 0, (uint16_t)operands[0], (uint16_t)operands[1], {formula.number}};
+        snlp_instruction step = {
+            (uint16_t)formula.op, 0, (uint16_t)operands[0], (uint16_t)operands[1], {formula.number}};
         if (formula.op == OP_SELECT) step.c = operands[2];
         if (formula.op != OP_SCATTER) step.target = (uint16_t)(home[k] = spares ? spare[--spares] : tape->registers++);
         else if (order == SNLP_VALUES && group->stage == SNLP_OBJECTIVE_STAGE) step.op = OP_TOTAL;
@@ -158,7 +160,8 @@ bool snlp_group_compile(snlp_group *group) {
     add_outputs(group, &algebra, read_shape(group, &algebra));
     int32_t *work = algebra.failed ? NULL : SNLP_NEW(int32_t, 3 * algebra.formulas.count);
     bool done = work != NULL;
-    for (int order = 0; done && order < SNLP_ORDERS; order++) done = write_tape(group, &algebra, (snlp_order)order, work);
+    for (int order = 0; done && order < SNLP_ORDERS; order++)
+        done = write_tape(group, &algebra, (snlp_order)order, work);
     snlp_release(work);
     snlp_algebra_free(&algebra);
     return done;

@@ -105,7 +105,8 @@ static inline double linear_value(const snlp_model *model, int32_t row, const do
     int64_t at = model->first.start[row], end = model->first.start[row + 1];
     while (end > at && index[end - 1] >= model->n) end--;
     double even = 0, odd = 0;
-    for (; at + 1 < end; at += 2) even += coefficients[at] * x[index[at]], odd += coefficients[at + 1] * x[index[at + 1]];
+    for (; at + 1 < end; at += 2)
+        even += coefficients[at] * x[index[at]], odd += coefficients[at + 1] * x[index[at + 1]];
     if (at < end) even += coefficients[at] * x[index[at]];
     return even + odd + model->constants[row];
 }
@@ -141,7 +142,8 @@ static void start_part(void *context, int64_t part, int thread) {
 static void run_part(void *context, int64_t part, int thread) {
     snlp_evaluator *self = context;
     const snlp_model *model = self->model;
-    for (int32_t g = self->sweep.order == SNLP_VALUES ? model->inner_groups : 0, begin, end; g < model->group_count; g++) {
+    for (int32_t g = self->sweep.order == SNLP_VALUES ? model->inner_groups : 0, begin, end; g < model->group_count;
+         g++) {
         snlp_part_range(model, g, (int32_t)part, &begin, &end);
         if (begin < end) run_terms(self, g, begin, end, thread);
     }
@@ -168,7 +170,8 @@ static void visit(snlp_evaluator *self, const double *x) {
     if (!snlp_has_intermediates(model) || (self->known != KNOWN_NOTHING && !memcmp(x, self->point, bytes))) return;
     memcpy(self->point, x, bytes);
     aim(self, SNLP_VALUES, NULL);
-    for (int32_t row = model->m + 1; row < model->rows; row++) self->sweep.tail[row - model->m] = linear_value(model, row, x);
+    for (int32_t row = model->m + 1; row < model->rows; row++)
+        self->sweep.tail[row - model->m] = linear_value(model, row, x);
     for (int32_t g = 0; g < model->inner_groups; g++) run_terms(self, g, 0, model->groups[g].count, 0);
     self->known = KNOWN_VALUES;
 }
@@ -205,7 +208,8 @@ static void chain_columns(void *context, int64_t piece, int thread) {
                       (int32_t)(n * (piece + 1) / COLUMN_PIECES), self->workers[thread].sum, &touched, self->hessian);
 }
 
-snlp_status snlp_evaluate_second(snlp_evaluator *self, const double *x, double weight, const double *y, double *hessian) {
+snlp_status snlp_evaluate_second(snlp_evaluator *self, const double *x, double weight, const double *y,
+                                 double *hessian) {
     const snlp_model *model = self->model;
     if (!model->has_hessian) return SNLP_BAD_ARGUMENT;
     if (!self->tails[SNLP_SECOND] && !(self->tails[SNLP_SECOND] = SNLP_NEW(double, tail_length(model, SNLP_SECOND))))

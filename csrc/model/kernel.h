@@ -74,7 +74,8 @@ INLINE vector square_root(vector x) {
     return x;
 }
 
-INLINE void lane_by_lane(const block *terms, snlp_op op, const double *a, const double *b, const double *c, double *out) {
+INLINE void lane_by_lane(const block *terms, snlp_op op, const double *a, const double *b, const double *c,
+                         double *out) {
     for (int k = 0; k < terms->lanes; k++) out[k] = snlp_operate(op, a[k], b[k], c[k]);
     pad(terms, out);
 }

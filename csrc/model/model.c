@@ -97,7 +97,8 @@ static bool allocate_routes(snlp_model *model, snlp_order order, int64_t extra) 
     snlp_routes *routes = &model->routes[order];
     if (!(routes->offset = SNLP_ZEROS(int64_t, (int64_t)model->group_count + 1))) return false;
     for (int32_t g = 0; g < model->group_count; g++)
-        routes->offset[g + 1] = routes->offset[g] + model->groups[g].count * model->groups[g].tapes[order].outputs.count;
+        routes->offset[g + 1] =
+            routes->offset[g] + model->groups[g].count * model->groups[g].tapes[order].outputs.count;
     const int64_t total = routes->offset[model->group_count] + extra;
     return total <= INT32_MAX && (routes->slots = SNLP_NEW(int32_t, total));
 }
@@ -129,7 +130,8 @@ static bool add_spills(snlp_model *model, snlp_order order, int32_t size) {
     int32_t *redirect = SNLP_NEW(int32_t, size);
     bool done = last_part && redirect;
     for (int32_t part = 0; done && part < model->parts; part++) {
-        for (int32_t g = order == SNLP_VALUES ? model->inner_groups : 0, begin, end; done && g < model->group_count; g++) {
+        for (int32_t g = order == SNLP_VALUES ? model->inner_groups : 0, begin, end; done && g < model->group_count;
+             g++) {
             const int64_t width = model->groups[g].tapes[order].outputs.count;
             int32_t *slots = routes->slots + routes->offset[g];
             snlp_part_range(model, g, part, &begin, &end);

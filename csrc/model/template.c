@@ -1,6 +1,7 @@
 #include "model/template.h"
 
-static snlp_expression instantiate(snlp_builder *builder, snlp_template source, int64_t element, snlp_expression *outcomes) {
+static snlp_expression instantiate(snlp_builder *builder, snlp_template source, int64_t element,
+                                   snlp_expression *outcomes) {
     snlp_expression last = 0;
     for (int32_t k = 0; k < source.length; k++) {
         const snlp_step *step = &source.steps[k];

@@ -1,4 +1,5 @@
-/* The .nl reader and the evaluator on random models, sound and damaged. `test_nl ROUNDS SEED` runs a longer campaign. */
+/* The .nl reader and the evaluator on random models, sound and damaged. `test_nl ROUNDS SEED` runs a longer campaign.
+ */
 #include <math.h>
 #include <stdarg.h>
 #include <string.h>
@@ -16,7 +17,8 @@ typedef struct {
     uint64_t state;
 } writer;
 
-/* A line of text or a binary record. In the layout, i is an int, f a double, w a word, and all else stands for itself. */
+/* A line of text or a binary record. In the layout, i is an int, f a double, w a word, and all else stands for itself.
+ */
 static void record(writer *out, const char *layout, ...) {
     va_list fields;
     va_start(fields, layout);
@@ -29,7 +31,8 @@ static void record(writer *out, const char *layout, ...) {
             const int32_t number = va_arg(fields, int);
             out->length += out->binary ? (memcpy(at, &number, 4), 4) : sprintf(at, "%d ", number);
         } else if (*kind == 'w') {
-            out->length += out->binary ? (memcpy(at, &(int32_t){3}, 4), memcpy(at + 4, "ref", 3), 7) : sprintf(at, "ref");
+            out->length +=
+                out->binary ? (memcpy(at, &(int32_t){3}, 4), memcpy(at + 4, "ref", 3), 7) : sprintf(at, "ref");
         } else if (*kind != ' ' || !out->binary) {
             out->data[out->length++] = *kind;
         }
@@ -40,7 +43,8 @@ static void record(writer *out, const char *layout, ...) {
 
 static void write_expression(writer *out, int budget) {
     static const int unary[] = {13, 14, 15, 16, 34, 37, 38, 39, 40, 41, 42, 43, 44, 45, 46, 47, 49, 50, 51, 52, 53, 77};
-    static const int binary[] = {0, 0, 1, 2, 2, 2, 3, 4, 5, 5, 6, 20, 21, 22, 23, 24, 28, 29, 30, 48, 55, 56, 57, 58, 73};
+    static const int binary[] = {0,  0,  1,  2,  2,  2,  3,  4,  5,  5,  6,  20, 21,
+                                 22, 23, 24, 28, 29, 30, 48, 55, 56, 57, 58, 73};
     static const int lists[] = {11, 12, 54, 54, 54, 59, 70, 71};
     static const double numbers[] = {0, 1, 2, -1, 3, 0.5, -2.5, 1e300, 1e-300, 0.3, INFINITY};
     const int choice = below(&out->state, 10);
@@ -70,8 +74,9 @@ static void write_model(writer *out) {
     const int n = 1 + below(&out->state, 30), m = below(&out->state, 4), defined = below(&out->state, 4);
     const int budget = 1 << below(&out->state, 9);
     out->binary = below(&out->state, 2);
-    out->length = sprintf(out->data, "%c3 1 1 0\n%d %d 2 0 0\n0 0\n0 0\n0 0 0\n0 0 0 1\n0 0 0 0 0\n%d 1\n0 0\n%d 0 0 0 0\n",
-                          out->binary ? 'b' : 'g', n, m, m, defined);
+    out->length =
+        sprintf(out->data, "%c3 1 1 0\n%d %d 2 0 0\n0 0\n0 0\n0 0 0\n0 0 0 1\n0 0 0 0 0\n%d 1\n0 0\n%d 0 0 0 0\n",
+                out->binary ? 'b' : 'g', n, m, m, defined);
     record(out, "Siiw", 4, 1), record(out, "if", 0, 1.5);
     for (out->references = n; out->references < n + defined; out->references++) {
         record(out, "Viii", out->references, 1, 0), record(out, "if", below(&out->state, n), 2.0);

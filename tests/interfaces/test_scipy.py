@@ -52,7 +52,7 @@ def test_multipliers_are_those_of_trust_constr():
     arguments = {"jac": rosen_der, "hess": rosen_hess, "constraints": constraints}
     theirs = optimize.minimize(rosen, [0.5, 0], method="trust-constr", options={"gtol": 0, "xtol": 1e-12}, **arguments)
     ours = sparsenlp.minimize(rosen, [0.5, 0], **arguments)
-    np.testing.assert_allclose(np.r_[ours.x, *ours.v], np.r_[theirs.x, *theirs.v], atol=1e-4)
+    np.testing.assert_allclose(np.hstack([ours.x, *ours.v]), np.hstack([theirs.x, *theirs.v]), atol=1e-4)
 
 
 def test_differences_stay_inside_the_bounds():

@@ -38,7 +38,8 @@ static bool convert_exactly(uint64_t digits, int64_t exponent, double *value) {
     if (shift < 0) return false;
     const unsigned __int128 numerator = (unsigned __int128)digits << shift;
     const uint64_t quotient = (uint64_t)(numerator / fives);
-    *value = (double)(int64_t)(quotient | (quotient * fives != (uint64_t)numerator)) * power_of_two((int)exponent - shift);
+    *value =
+        (double)(int64_t)(quotient | (quotient * fives != (uint64_t)numerator)) * power_of_two((int)exponent - shift);
     return true;
 }
 

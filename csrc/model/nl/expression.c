@@ -51,7 +51,8 @@ static snlp_expression compound(snlp_builder *builder, int32_t code, snlp_expres
 /* Joins neighbours round by round, which keeps a long list shallow. */
 static snlp_expression reduce(snlp_builder *builder, snlp_op op, snlp_expression *items, int64_t count) {
     for (; count > 1; count = (count + 1) / 2)
-        for (int64_t k = 0; k < count; k += 2) items[k / 2] = k + 1 < count ? JOIN(op, items[k], items[k + 1]) : items[k];
+        for (int64_t k = 0; k < count; k += 2)
+            items[k / 2] = k + 1 < count ? JOIN(op, items[k], items[k + 1]) : items[k];
     return count ? items[0] : 0;
 }
 
@@ -107,7 +108,8 @@ static double next_weight(const snlp_parser *parser, const snlp_frame *frame) {
 }
 
 static void refuse_operator(snlp_scanner *in, int32_t code) {
-    if (code >= 60 && code <= 75) snlp_scan_fail(in, "operator o%d belongs to logical constraints, which are not supported", code);
+    if (code >= 60 && code <= 75)
+        snlp_scan_fail(in, "operator o%d belongs to logical constraints, which are not supported", code);
     else snlp_scan_fail(in, "o%d is not an operator", code);
 }
 
@@ -124,7 +126,8 @@ static void open_frame(snlp_parser *parser, double weight) {
         snlp_scan_end_line(in);
     }
     if (parser->frames.count) weight = next_weight(parser, &parser->frames.items[parser->frames.count - 1]);
-    const snlp_frame frame = {code, missing, (int32_t)parser->operands.count, (int32_t)parser->builder->nodes.count, weight};
+    const snlp_frame frame = {code, missing, (int32_t)parser->operands.count, (int32_t)parser->builder->nodes.count,
+                              weight};
     if (!SNLP_PUSH(parser->frames, frame) || !SNLP_RESERVE(parser->operands, 1)) parser->builder->failed = true;
 }
 
@@ -151,7 +154,8 @@ static snlp_expression read_leaf(snlp_parser *parser, char letter) {
     snlp_scanner *in = &parser->in;
     snlp_expression leaf = 0;
     if (letter == 'v') leaf = snlp_nl_read_reference(parser);
-    else if (letter == 'n' || letter == 's' || letter == 'l') leaf = snlp_number(parser->builder, read_constant(in, letter));
+    else if (letter == 'n' || letter == 's' || letter == 'l')
+        leaf = snlp_number(parser->builder, read_constant(in, letter));
     else if (letter == 'f' || letter == 'h') snlp_scan_fail(in, "imported functions are not supported");
     else if (!in->failed) in->at--, snlp_scan_expected(in, "an operator, a variable or a constant");
     snlp_scan_end_line(in);

@@ -12,7 +12,8 @@ static void finish_line(snlp_scanner *in, bool last_before_binary) {
 
 static void read_counts(snlp_scanner *in, int required, int64_t *counts) {
     for (int k = 0; k < MOST_FIELDS; k++)
-        counts[k] = k < required || snlp_scan_has_field(in) ? snlp_scan_index(in, INT32_MAX - 1, "a count of the header") : 0;
+        counts[k] =
+            k < required || snlp_scan_has_field(in) ? snlp_scan_index(in, INT32_MAX - 1, "a count of the header") : 0;
 }
 
 static void read_first_line(snlp_scanner *in, snlp_nl *file) {
@@ -35,8 +36,9 @@ static void read_first_line(snlp_scanner *in, snlp_nl *file) {
 /* Every item that the header counts takes at least a byte, so no allocation can be much larger than the file. */
 static void check_room(snlp_scanner *in, int64_t count, const char *what) {
     if (count > in->end - in->begin)
-        snlp_scan_fail(in, "the header declares %lld %s, more than a file of %lld bytes can hold: it is truncated or damaged",
-                       (long long)count, what, (long long)(in->end - in->begin));
+        snlp_scan_fail(
+            in, "the header declares %lld %s, more than a file of %lld bytes can hold: it is truncated or damaged",
+            (long long)count, what, (long long)(in->end - in->begin));
 }
 
 static void refuse_any(snlp_scanner *in, int64_t count, const char *what) {

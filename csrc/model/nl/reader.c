@@ -33,13 +33,16 @@ static int32_t claim_row(reader *self, bool objective, int part) {
                                     : snlp_scan_index(in, file->m, "a constraint's index");
     if (in->failed) return 0;
     uint8_t *parts = self->parts + (objective ? file->m : 0) + index;
-    if (*parts & part) snlp_scan_fail(in, "%s %d has this segment twice", objective ? "objective" : "constraint", index);
+    if (*parts & part)
+        snlp_scan_fail(in, "%s %d has this segment twice", objective ? "objective" : "constraint", index);
     *parts |= (uint8_t)part;
     return !objective ? index : index ? file->m + 1 : file->m;
 }
 
 /* Only the first objective counts. */
-static double weight_of(const snlp_nl *file, int32_t row) { return row > file->m ? 0 : row == file->m && file->maximize ? -1 : 1; }
+static double weight_of(const snlp_nl *file, int32_t row) {
+    return row > file->m ? 0 : row == file->m && file->maximize ? -1 : 1;
+}
 
 /* For a linear part that came before the objective's sense. */
 static void negate_linear_objective(snlp_builder *builder) {
@@ -81,7 +84,8 @@ static void read_linear_part(reader *self, bool objective) {
 static void read_definition(snlp_parser *parser) {
     snlp_scanner *in = &parser->in;
     snlp_builder *builder = parser->builder;
-    const int32_t n = parser->file->n, index = snlp_scan_index(in, n + parser->file->defined, "a defined variable's index");
+    const int32_t n = parser->file->n,
+                  index = snlp_scan_index(in, n + parser->file->defined, "a defined variable's index");
     if (in->failed || index < n || parser->definitions[index - n].state != SNLP_UNDEFINED) {
         snlp_scan_fail(in, "v%d is a variable, or is defined twice", index);
         return;
@@ -98,7 +102,8 @@ static void read_definition(snlp_parser *parser) {
         sum = k ? snlp_apply(builder, OP_ADD, sum, term, 0) : term;
     }
     const snlp_expression rest = snlp_nl_read_expression(parser, 0, 0);
-    parser->definitions[index - n] = (snlp_definition){count ? snlp_apply(builder, OP_ADD, sum, rest, 0) : rest, SNLP_UNUSED};
+    parser->definitions[index - n] =
+        (snlp_definition){count ? snlp_apply(builder, OP_ADD, sum, rest, 0) : rest, SNLP_UNUSED};
 }
 
 static void read_bounds(snlp_scanner *in, int32_t count, double *lower, double *upper, bool *seen) {
@@ -129,7 +134,8 @@ static void read_start(snlp_scanner *in, int32_t size, double *values) {
 static void skip_column_counts(snlp_scanner *in, int32_t n) {
     const int32_t count = snlp_scan_index(in, (int64_t)n + 1, "the number of column counts");
     snlp_scan_end_line(in);
-    for (int32_t k = 0; k < count && !in->failed; k++) snlp_scan_index(in, INT32_MAX, "a column count"), snlp_scan_end_line(in);
+    for (int32_t k = 0; k < count && !in->failed; k++)
+        snlp_scan_index(in, INT32_MAX, "a column count"), snlp_scan_end_line(in);
 }
 
 static void read_suffix(snlp_scanner *in, snlp_nl *file) {
@@ -195,8 +201,8 @@ static void check_complete(reader *self) {
     const snlp_nl *file = self->parser.file;
     for (int64_t k = 0; k < (int64_t)file->m + file->objectives; k++)
         if (!(self->parts[k] & HAS_EXPRESSION))
-            snlp_scan_fail(in, "the file ends without %s %lld: it is truncated", k < file->m ? "constraint" : "objective",
-                           (long long)(k < file->m ? k : k - file->m));
+            snlp_scan_fail(in, "the file ends without %s %lld: it is truncated",
+                           k < file->m ? "constraint" : "objective", (long long)(k < file->m ? k : k - file->m));
     if (file->m && !self->has_ranges) snlp_scan_expected(in, "the constraints' bounds");
     if (file->n && !self->has_bounds) snlp_scan_expected(in, "the variables' bounds");
     if (self->jacobian_entries < file->jacobian_entries) snlp_scan_expected(in, "the rest of the Jacobian");
@@ -205,7 +211,8 @@ static void check_complete(reader *self) {
 
 snlp_status snlp_nl_read(const char *data, int64_t length, snlp_nl *file) {
     memset(file, 0, sizeof *file);
-    const snlp_scanner scanner = {.begin = data, .at = data, .record = data, .end = data + length, .message = file->message};
+    const snlp_scanner scanner = {
+        .begin = data, .at = data, .record = data, .end = data + length, .message = file->message};
     reader self = {.parser = {.in = scanner, .file = file, .builder = &file->builder}};
     snlp_parser *parser = &self.parser;
     snlp_nl_read_header(&parser->in, file);
@@ -214,7 +221,8 @@ snlp_status snlp_nl_read(const char *data, int64_t length, snlp_nl *file) {
     snlp_builder_init(&file->builder, file->n, file->m);
     if (!(file->x0 = SNLP_ZEROS(double, file->n)) || !(file->lb = SNLP_NEW(double, file->n)) ||
         !(file->ub = SNLP_NEW(double, file->n)) || !(file->cl = SNLP_NEW(double, file->m)) ||
-        !(file->cu = SNLP_NEW(double, file->m)) || !(parser->definitions = SNLP_ZEROS(snlp_definition, file->defined)) ||
+        !(file->cu = SNLP_NEW(double, file->m)) ||
+        !(parser->definitions = SNLP_ZEROS(snlp_definition, file->defined)) ||
         !(self.parts = SNLP_ZEROS(uint8_t, (int64_t)file->m + file->objectives)))
         file->builder.failed = true;
     while (snlp_parser_ok(parser) && parser->in.at < parser->in.end) read_segment(&self);

@@ -59,7 +59,8 @@ static inline int32_t snlp_scan_index(snlp_scanner *in, int64_t limit, const cha
     uint64_t value = 0;
     if (in->binary) return snlp_scan_any_index(in, limit, what);
     for (; snlp_is_digit(*at); at++) value = 10 * value + (uint64_t)(*at - '0');
-    if (at == in->at || at - in->at > 9 || (int64_t)value >= limit || *at > ' ') return snlp_scan_any_index(in, limit, what);
+    if (at == in->at || at - in->at > 9 || (int64_t)value >= limit || *at > ' ')
+        return snlp_scan_any_index(in, limit, what);
     in->at = at;
     return (int32_t)value;
 }
