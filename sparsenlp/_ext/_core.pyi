@@ -4,6 +4,7 @@ from typing import Any
 from sparsenlp._types import Indices, Vector
 
 def same_bytes(first: Indices, second: Indices) -> bool: ...
+def elimination_order(symbolic: Symbolic) -> Indices: ...
 
 class Symbolic:
     n: int

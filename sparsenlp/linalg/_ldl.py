@@ -2,6 +2,8 @@
 
 import operator
 
+import numpy as np
+
 from sparsenlp._types import ArrayLike, Indices, Sparse, Vector
 from sparsenlp.linalg._matrix import Intake, compressed, lower_triangle, solve_columns, with_diagonal
 from sparsenlp.linalg.backends import analyze_pattern
@@ -31,7 +33,12 @@ class Analysis:
 
 
 class Factorization:
-    """K[p][:, p] = L B Lᵀ, from `ldl` or `Analysis.factor`. Threads that share one take turns."""
+    """K[p][:, p] = L B Lᵀ, from `ldl` or `Analysis.factor`. Threads that share one take turns.
+
+    Wherever SciPy takes a LinearOperator, a factorization stands for the inverse of K: `cg(A, b, M=F)`.
+    """
+
+    dtype = np.dtype(np.float64)
 
     def __init__(self, analysis: Analysis, threads: int | None) -> None:
         self._intake = analysis._intake
@@ -74,6 +81,12 @@ class Factorization:
         """Solves K x = b, for b of shape (n,) or (n, k). A consistent singular system gets one of its solutions."""
         solver = self._solver
         return solve_columns((lambda rows: solver.solve_refined(rows)[0]) if refine else solver.solve, b, self.shape[0])
+
+    def matvec(self, b: ArrayLike) -> Vector:
+        """`solve`, under the name that `scipy.sparse.linalg.aslinearoperator` looks for."""
+        return self.solve(b)
+
+    rmatvec = rmatmat = matvec
 
     def slogdet(self) -> tuple[float, float]:
         """The sign of the determinant and the logarithm of its magnitude, as in NumPy."""
