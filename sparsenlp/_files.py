@@ -67,3 +67,16 @@ def write_whole(path: FilePath, pieces: Iterable[bytes]) -> None:
     finally:
         if os.path.exists(temporary):
             os.remove(temporary)
+
+
+def stem_of(path: str) -> str:
+    """The path without .nl or .nl.gz, in either case."""
+    for ending in (".gz", ".nl"):
+        path = path[: -len(ending)] if path.lower().endswith(ending) else path
+    return path
+
+
+def find_file(stem: str, ending: str) -> str | None:
+    """The file with this stem and ending, in either case and compressed or not."""
+    names = (stem + end for plain in (ending, ending + ".gz") for end in (plain, plain.upper()))
+    return next(filter(os.path.isfile, names), None)

@@ -142,8 +142,7 @@ static void start_part(void *context, int64_t part, int thread) {
 static void run_part(void *context, int64_t part, int thread) {
     snlp_evaluator *self = context;
     const snlp_model *model = self->model;
-    for (int32_t g = self->sweep.order == SNLP_VALUES ? model->inner_groups : 0, begin, end; g < model->group_count;
-         g++) {
+    for (int32_t g = snlp_first_dealt_group(model, self->sweep.order), begin, end; g < model->group_count; g++) {
         snlp_part_range(model, g, (int32_t)part, &begin, &end);
         if (begin < end) run_terms(self, g, begin, end, thread);
     }

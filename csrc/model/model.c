@@ -130,8 +130,7 @@ static bool add_spills(snlp_model *model, snlp_order order, int32_t size) {
     int32_t *redirect = SNLP_NEW(int32_t, size);
     bool done = last_part && redirect;
     for (int32_t part = 0; done && part < model->parts; part++) {
-        for (int32_t g = order == SNLP_VALUES ? model->inner_groups : 0, begin, end; done && g < model->group_count;
-             g++) {
+        for (int32_t g = snlp_first_dealt_group(model, order), begin, end; done && g < model->group_count; g++) {
             const int64_t width = model->groups[g].tapes[order].outputs.count;
             int32_t *slots = routes->slots + routes->offset[g];
             snlp_part_range(model, g, part, &begin, &end);
@@ -195,7 +194,7 @@ snlp_status snlp_model_init(snlp_model *model, snlp_builder *builder, int64_t en
                       route_first(model, builder);
     snlp_builder_free(builder);
     if (!done) return SNLP_OUT_OF_MEMORY;
-    return snlp_has_intermediates(model) ? snlp_chain_prepare_first(model) : SNLP_OK;
+    return snlp_has_intermediates(model) ? snlp_chain_prepare_first(model) : snlp_model_prepare_hessian(model);
 }
 
 snlp_status snlp_model_prepare_hessian(snlp_model *model) {

@@ -46,7 +46,8 @@ typedef struct {
 snlp_status snlp_model_init(snlp_model *model, snlp_builder *builder, int64_t entry_limit);
 void snlp_model_free(snlp_model *model);
 
-/* Prepares second derivatives, once. Apart from this call a model is immutable, and threads may share it. */
+/* Prepares second derivatives, once. Only with intermediates can they be dense, and only then does snlp_model_init
+ * leave them to this call. Apart from it a model is immutable, and threads may share it. */
 snlp_status snlp_model_prepare_hessian(snlp_model *model);
 
 static inline bool snlp_has_intermediates(const snlp_model *model) { return model->rows > model->m + 1; }
@@ -59,6 +60,11 @@ static inline const snlp_lines *snlp_jacobian_pattern(const snlp_model *model) {
 /* The first n lines are the columns of the Hessian's lower triangle. */
 static inline const snlp_lines *snlp_hessian_pattern(const snlp_model *model) {
     return snlp_has_intermediates(model) ? &model->chain.hessian : &model->second;
+}
+
+/* The values of intermediates are computed in order, before the parts run. */
+static inline int32_t snlp_first_dealt_group(const snlp_model *model, snlp_order order) {
+    return order == SNLP_VALUES ? model->inner_groups : 0;
 }
 
 /* The terms of a group that belong to a part. */

@@ -1,6 +1,5 @@
 /* exp, log, sin and cos of a vector, to within two units in the last place. Arguments outside the common range go to
- * the C library. The includer defines WIDTH, the numbers in a vector, and TARGET, the attribute for its instructions.
- */
+ * the C library. The includer defines WIDTH, the numbers in a vector, and TARGET, the attribute of its functions. */
 #include <math.h>
 #include <stdbool.h>
 #include <stdint.h>

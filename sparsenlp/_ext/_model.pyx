@@ -1,4 +1,7 @@
-"""Models in C: the .nl reader, the builder behind Model, and the evaluator. Types and lengths are checked."""
+"""Models in C: the .nl reader, the builder behind Model, and the evaluator. Types and lengths are checked.
+
+NumPy is imported where it is needed, so that the command line can parse a file while NumPy loads.
+"""
 
 from cpython.buffer cimport (
     PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBUF_WRITABLE, PyBuffer_FillInfo, PyBuffer_Release, PyObject_GetBuffer
@@ -6,7 +9,7 @@ from cpython.buffer cimport (
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport calloc, free
 
-import numpy as np
+import os
 
 cdef extern from "sparsenlp.h":
     ctypedef enum snlp_status:
@@ -40,7 +43,7 @@ cdef extern from "model/evaluator.h" nogil:
     ctypedef struct snlp_model:
         int32_t n, m
         uint8_t *degrees
-        int64_t refused_size
+        int64_t entry_limit, refused_size
     ctypedef struct snlp_evaluator
     snlp_status snlp_model_init(snlp_model *, snlp_builder *, int64_t)
     snlp_status snlp_model_prepare_hessian(snlp_model *)
@@ -88,8 +91,9 @@ cdef extern from "model/colouring.h" nogil:
 OPERATIONS = {snlp_operation_names[code].decode(): code for code in range(OP_SELECT + 1) if code != OP_COLUMN}
 
 
-class TooLarge(MemoryError):
-    """A matrix of derivatives has more entries than the limit. The argument is a lower bound on their number."""
+def entry_limit():
+    """The most entries that a matrix of derivatives may have. A solve keeps about 100 bytes for each."""
+    return min(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 100, 2**31 - 2)
 
 
 cdef void *address(array, int64_t count, bint real, int size, int flags) except? NULL:
@@ -129,13 +133,15 @@ cdef class Memory:
 
 
 cdef object borrow(owner, const void *data, int64_t count, dtype):
+    import numpy as np
     cdef Memory memory = Memory.__new__(Memory)
     memory.owner, memory.data, memory.length = owner, <void *>data, count * np.dtype(dtype).itemsize
     return np.frombuffer(memory, dtype) if count else np.empty(0, dtype)
 
 
-cdef object copied(const double *data, int64_t count):
-    return borrow(None, data, count, np.float64).copy()
+cdef object zeros(int64_t count, dtype):
+    import numpy as np
+    return np.zeros(count, dtype)
 
 
 cdef class Tapes:
@@ -145,37 +151,42 @@ cdef class Tapes:
     cdef int64_t parameters
 
     def __init__(self):
-        raise TypeError("tapes come from read or Builder.finish")
+        raise TypeError("tapes come from NlFile or Builder.finish")
 
     def __dealloc__(self):
         snlp_model_free(&self.model)
 
-    cdef check(self, snlp_status status):
+    cdef check(self, snlp_status status, str matrix):
         if status == SNLP_TOO_LARGE:
-            raise TooLarge(self.model.refused_size)
+            raise MemoryError(
+                f"the {matrix} has at least {self.model.refused_size:,} nonzero entries, and this machine's memory "
+                f"allows {self.model.entry_limit:,}. Give each long sum that is shared or inside a function a variable "
+                f"and an equality of its own{', or solve with hessian=limited-memory' if matrix == 'Hessian' else ''}"
+            )
         if status != SNLP_OK:
-            raise MemoryError("not enough memory for the model's derivatives")
+            raise MemoryError(f"not enough memory for the model's {matrix}")
 
     cdef pattern(self, const snlp_lines *lines, int32_t count):
-        return borrow(self, lines.start, count + 1, np.int64), borrow(self, lines.items, lines.start[count], np.int32)
+        return borrow(self, lines.start, count + 1, "int64"), borrow(self, lines.items, lines.start[count], "int32")
 
     def degrees(self):
-        return borrow(self, self.model.degrees, self.model.m + 1, np.uint8)
+        return borrow(self, self.model.degrees, self.model.m + 1, "uint8")
 
     def jacobian_pattern(self):
         return self.pattern(snlp_jacobian_pattern(&self.model), self.model.m)
 
     def hessian_pattern(self):
-        self.check(snlp_model_prepare_hessian(&self.model))  # under the GIL, so only once
+        self.check(snlp_model_prepare_hessian(&self.model), "Hessian")  # under the GIL, so only once
         return self.pattern(snlp_hessian_pattern(&self.model), self.model.n)
 
 
-cdef Tapes finish(snlp_builder *builder, int64_t parameters, int64_t entry_limit):
+cdef Tapes finish(snlp_builder *builder, int64_t parameters):
     cdef Tapes tapes = Tapes.__new__(Tapes)
+    cdef int64_t limit = entry_limit()
     cdef snlp_status status
     with nogil:
-        status = snlp_model_init(&tapes.model, builder, entry_limit)
-    tapes.check(status)
+        status = snlp_model_init(&tapes.model, builder, limit)
+    tapes.check(status, "Jacobian")
     tapes.parameters = parameters
     return tapes
 
@@ -189,7 +200,7 @@ cdef class Evaluator:
     cdef int32_t n, m
 
     def __cinit__(self, Tapes tapes not None, parameters, int threads=0):
-        self.tapes, self.parameters, self.n, self.m = tapes, np.array(parameters), tapes.model.n, tapes.model.m
+        self.tapes, self.parameters, self.n, self.m = tapes, parameters.copy(), tapes.model.n, tapes.model.m
         self.evaluator = snlp_evaluator_create(&tapes.model, reals(self.parameters, tapes.parameters), threads)
         if not self.evaluator:
             raise MemoryError("not enough memory to evaluate the model")
@@ -214,13 +225,13 @@ cdef class Evaluator:
 
     def hessian(self, x, double weight, y, entries):
         cdef snlp_status status = snlp_model_prepare_hessian(&self.tapes.model)
-        self.tapes.check(status)
+        self.tapes.check(status, "Hessian")
         cdef double *point = reals(x, self.n)
         cdef double *multipliers = reals(y, self.m)
         cdef double *out = reals(entries, snlp_hessian_pattern(&self.tapes.model).start[self.n], PyBUF_WRITABLE)
         with nogil:
             status = snlp_evaluate_second(self.evaluator, point, weight, multipliers, out)
-        self.tapes.check(status)
+        self.tapes.check(status, "Hessian")
 
 
 cdef class Builder:
@@ -266,7 +277,7 @@ cdef class Builder:
 
     def lift(self, steps, targets, weights, int32_t count):
         cdef snlp_template source = self.template(steps, len(targets))
-        inputs = np.zeros(count, np.int32)
+        inputs = zeros(count, "int32")
         snlp_template_lift(
             &self.builder, source, indices(targets, len(targets), count), reals(weights, len(targets)), count,
             indices(inputs, count, 1)
@@ -274,49 +285,63 @@ cdef class Builder:
         self.inputs = max(self.inputs, inputs.max(initial=-1) + 1)
         return inputs
 
-    def finish(self, entry_limit):
-        return finish(&self.builder, self.parameters, entry_limit)
+    def finish(self):
+        return finish(&self.builder, self.parameters)
 
 
-cdef dict contents(snlp_nl *file):
-    cdef const snlp_suffix *suffix
-    cdef int64_t k
-    suffixes = {}
-    for k in range(file.suffix_count):
-        suffix = file.suffixes + k
-        index, values = borrow(None, suffix.index, suffix.count, np.int32).copy(), copied(suffix.values, suffix.count)
-        suffixes[suffix.name.decode(errors="replace"), suffix.kind] = index, values
-    return dict(
-        x0=copied(file.x0, file.n), lb=copied(file.lb, file.n), ub=copied(file.ub, file.n),
-        cl=copied(file.cl, file.m), cu=copied(file.cu, file.m),
-        duals=copied(file.duals, file.m) if file.duals else None,
-        maximize=file.maximize, binary=file.binary, objectives=file.objectives, integers=file.integers,
-        options=[file.options[k] for k in range(file.option_count)], bound_tolerance=file.bound_tolerance,
-        suffixes=suffixes,
-    )
+cdef class NlFile:
+    """A parsed .nl file."""
 
-
-def read(bytes data not None, entry_limit):
-    """The tapes of a .nl file, and its other contents."""
     cdef snlp_nl file
-    cdef const char *text = data
-    cdef int64_t length = len(data)
-    cdef snlp_status status
-    with nogil:
-        status = snlp_nl_read(text, length, &file)
-    try:
+    cdef readonly Tapes tapes
+    cdef readonly bint ends_abruptly
+
+    def __cinit__(self, bytes data not None):
+        cdef const char *text = data
+        cdef int64_t length = len(data)
+        cdef snlp_status status
+        with nogil:
+            status = snlp_nl_read(text, length, &self.file)
         if status == SNLP_BAD_ARGUMENT:
-            raise ValueError(file.message.decode(errors="replace"))
-        return finish(&file.builder, 0, entry_limit), contents(&file)
-    finally:
-        snlp_nl_free(&file)
+            raise ValueError(self.file.message.decode(errors="replace"))
+        self.tapes = finish(&self.file.builder, 0)
+        self.ends_abruptly = not self.file.binary and not data[-1:].isspace()
+
+    def __dealloc__(self):
+        snlp_nl_free(&self.file)
+
+    def header(self):
+        return dict(
+            n=self.file.n, m=self.file.m, objectives=self.file.objectives, integers=self.file.integers,
+            maximize=self.file.maximize, bound_tolerance=self.file.bound_tolerance,
+            options=[self.file.options[k] for k in range(self.file.option_count)],
+        )
+
+    def vectors(self):
+        """Views of x0, lb, ub, cl, cu and the duals, which may be None."""
+        cdef double *data[6]
+        data[:] = [self.file.x0, self.file.lb, self.file.ub, self.file.cl, self.file.cu, self.file.duals]
+        sizes = [self.file.n] * 3 + [self.file.m] * 3
+        return [borrow(self, data[k], sizes[k], "float64") if data[k] else None for k in range(6)]
+
+    def suffixes(self):
+        """Views of the indices and the values, by name and kind."""
+        cdef const snlp_suffix *suffix
+        cdef int64_t k
+        found = {}
+        for k in range(self.file.suffix_count):
+            suffix = self.file.suffixes + k
+            found[suffix.name.decode(errors="replace"), suffix.kind] = (
+                borrow(self, suffix.index, suffix.count, "int32"), borrow(self, suffix.values, suffix.count, "float64")
+            )
+        return found
 
 
 def listing(values, index=None):
     """A line of text for each value, which begins with its index if there are indices."""
     cdef int64_t count = len(values)
     cdef const int32_t *labels = NULL if index is None else indices(index, count, 1 << 31)
-    text = np.empty(count * SNLP_LISTING_LINE, np.uint8)
+    text = zeros(count * SNLP_LISTING_LINE, "uint8")
     cdef char *start = <char *>address(text, len(text), False, 1, PyBUF_WRITABLE)
     return start[: snlp_write_listing(count, labels, reals(values, count), start)]
 
@@ -324,7 +349,7 @@ def listing(values, index=None):
 def colour_columns(pattern, int32_t width):
     """A colour for each column, such that no two columns of one colour share a row."""
     cdef int32_t rows = pattern.lines
-    colours = np.zeros(width, np.int32)
+    colours = zeros(width, "int32")
     if snlp_colour_columns(
         rows, width, <int64_t *>address(pattern.start, rows + 1, False, 8, 0),
         indices(pattern.indices, pattern.start[rows], width), indices(colours, width, 1)

@@ -1,5 +1,6 @@
 """The `sparsenlp` command. This module imports next to nothing, so that `-v` is quick and errors are caught early."""
 
+import atexit
 import gc
 import importlib
 import os
@@ -39,8 +40,9 @@ def main(arguments: list[str] | None = None) -> int:
 def _prepare_process() -> None:
     # OpenBLAS would start a thread for each processor, and they would spin beside ours.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many objects and no garbage. Collection resumes, without them, when the work begins.
-    gc.disable()
+    # Imports make many objects and no garbage, and arrays are freed by their reference counts.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)  # spares the collection at exit
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
 
@@ -50,14 +52,11 @@ def _dispatch(arguments: list[str]) -> int:
     if first in ("-v", "--version"):
         print(f"sparsenlp {__version__}")
         return 0
-    target, rest = (_COMMANDS[first], arguments[1:]) if first in _COMMANDS else ("_solve:solve_file", arguments)
-    if target.startswith("_solve:") and _HELP & {first, *rest}:
+    target, rest = (_COMMANDS[first], arguments[1:]) if first in _COMMANDS else ("_file:solve_file", arguments)
+    if target.startswith(("_file:", "_solve:")) and _HELP & {first, *rest}:
         target = "_help:show_help"
     module, function = target.split(":")
     command = getattr(importlib.import_module(f"{__name__}.{module}"), function)
-    if not gc.isenabled():
-        gc.freeze()
-        gc.enable()
     code: int = command(rest)
     return code
 

@@ -1,4 +1,4 @@
-"""The commands that solve: a .nl file, or an example."""
+"""Solving and reporting, for a .nl file and for `sparsenlp demo`."""
 
 import contextlib
 import math
@@ -9,63 +9,52 @@ from typing import Any
 import numpy as np
 
 from sparsenlp.cli._request import Request
-from sparsenlp.interfaces._sol import write_sol
+from sparsenlp.interfaces._ipopt_options import split_options, translate_options
 from sparsenlp.methods import Result, solve
 from sparsenlp.methods._options import nearest
 from sparsenlp.model import Problem
-from sparsenlp.model._nl import find_file, load, stem_of
 
 
-def solve_file(arguments: list[str]) -> int:
-    request = Request(arguments)
-    if len(request.words) != 1:
-        found = f"found {' and '.join(request.words)}" if request.words else "found none"
-        raise ValueError(f"expected one model file, {found}. Options are written key=value; see --help")
-    (path,) = request.words
-    if stem_of(path) == path:
-        path = find_file(path, ".nl") or path
-    problem, source = load(path)
-    source.data = b""  # nothing here is pickled, and the solve can use the memory
-    result = _solve(problem, request)
-    if request.write_sol:
-        write_sol(stem_of(path) + ".sol", problem, source.contents, result)
-    _report(result, request, stem_of(path))
-    return 0 if request.ampl or result.success else 1
+def settings(request: Request) -> dict[str, Any]:
+    """The keywords of `solve`. AMPL's option wantsol goes into the request instead."""
+    pairs = split_options(os.environ.get("sparsenlp_options", "")) + request.pairs  # noqa: SIM112 (AMPL's convention)
+    request.write_sol |= dict(pairs).get("wantsol", "").endswith(tuple("13579"))
+    return {"verbose": not request.json, **translate_options(pair for pair in pairs if pair[0] != "wantsol")}
 
 
 def demo(arguments: list[str]) -> int:
     from sparsenlp.problems import EXAMPLES
 
     request = Request(arguments)
-    words = request.words
+    words, options = request.words, settings(request)
     name = words.pop(0) if words and not words[0][:1].isdigit() else next(iter(EXAMPLES))
     if name not in EXAMPLES:
         raise ValueError(f"unknown example {name!r}: {nearest(name, EXAMPLES)}")
     if len(words) > 1 or (words and not words[0].isdecimal()) or request.write_sol:
         raise ValueError("demo takes a name, a whole number as the size, and options; see --help")
-    if request.options["verbose"] and not request.json:
+    if options["verbose"] and not request.json:
         print(f"{name}: {(EXAMPLES[name].__doc__ or '').partition(chr(10))[0]}")
-    result = _solve(EXAMPLES[name](*map(int, words))._problem(), request)
-    _report(result, request, name)
+    result = solve_with(EXAMPLES[name](*map(int, words))._problem(), request, options)
+    report(result, request, options, name)
     return 0 if result.success else 1
 
 
-def _solve(problem: Problem, request: Request) -> Result:
+def solve_with(problem: Problem, request: Request, options: dict[str, Any]) -> Result:
     if request.plot is not None:  # a missing library should show before the solve, not after it
         from sparsenlp.methods._plot import pyplot
 
         pyplot().switch_backend("agg")
     with contextlib.redirect_stdout(sys.stderr if request.json else sys.stdout):
-        return solve(problem, **request.options)
+        return solve(problem, **options)
 
 
-def _report(result: Result, request: Request, stem: str) -> None:
+def report(result: Result, request: Request, options: dict[str, Any], stem: str) -> None:
     if request.json:
         import json
 
         public = {name: value for name, value in vars(result).items() if name != "history" and name[0] != "_"}
         print(json.dumps(_plain({"status": None, "success": result.success, **public})))
-    elif not request.options["verbose"] and not request.ampl:
+    elif not options["verbose"] and not request.ampl:
         print(f"{result.status}: objective {result.fun:.12g} after {result.nit} iterations; {result.message}")
     if request.plot is not None:
         from sparsenlp.methods._plot import plot_history

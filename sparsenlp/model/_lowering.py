@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from sparsenlp._ext._model import Builder, Tapes, TooLarge
+from sparsenlp._ext._model import Builder, Tapes
 from sparsenlp._types import Indices, Vector
 from sparsenlp.model._expression import LEAVES, Expression
-from sparsenlp.model._taped import entry_limit, too_dense
 
 _REPEATED_NODES = 24  # a shared expression up to this size is cheaper to repeat
 
@@ -169,7 +168,4 @@ def build_tapes(n: int, parameters: int, rows: Sequence[Expression], objective: 
     for body, begin in zip(rows, ends, strict=False):
         lowering.add(body, begin + np.arange(body.size), 1.0)
     lowering.add(objective, ends[-1:], sign)
-    try:
-        return builder.finish(entry_limit())
-    except TooLarge as error:
-        raise too_dense("Jacobian", error.args[0]) from None
+    return builder.finish()

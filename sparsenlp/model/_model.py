@@ -15,7 +15,7 @@ from sparsenlp.model._expression import Expression, as_expression
 from sparsenlp.model._functions import Functions
 from sparsenlp.model._lowering import build_tapes, in_order
 from sparsenlp.model._problem import Problem
-from sparsenlp.model._taped import taped_functions
+from sparsenlp.model._taped import TapedFunctions
 
 
 def _indices(offset: int, shape: tuple[int, ...]) -> Indices:
@@ -117,7 +117,7 @@ class _Built(NamedTuple):
     parameters: Vector
 
     def functions(self, problem: Problem) -> Functions:
-        return taped_functions(self.tapes, self.parameters)
+        return TapedFunctions(self.tapes, self.parameters)
 
 
 class Model:

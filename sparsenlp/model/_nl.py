@@ -6,83 +6,69 @@ from typing import Any
 
 import numpy as np
 
-from sparsenlp._ext._model import Tapes, TooLarge, read
-from sparsenlp._files import FilePath, read_bytes, read_lines
+from sparsenlp._ext._model import NlFile
+from sparsenlp._files import FilePath, find_file, read_bytes, read_lines, stem_of
 from sparsenlp._types import Vector
 from sparsenlp.model._functions import Functions
 from sparsenlp.model._problem import Problem
-from sparsenlp.model._taped import entry_limit, taped_functions, too_dense
+from sparsenlp.model._taped import TapedFunctions
 
 _OF_VARIABLES = 0  # the kind of a suffix
 
 
-class NlSource:
-    """A parsed file. It keeps the file's bytes, which are what it pickles."""
+class _Source:
+    """The tapes of a file, and its bytes, which are what is pickled."""
 
-    tapes: Tapes
-
-    def __init__(self, data: bytes) -> None:
-        try:
-            self.tapes, self.contents = read(data, entry_limit())
-        except TooLarge as error:
-            raise too_dense("Jacobian", error.args[0]) from None
-        self.data = data
+    def __init__(self, data: bytes, file: NlFile | None = None) -> None:
+        self._data, self._tapes = data, (file or NlFile(data)).tapes
 
     def functions(self, problem: Problem) -> Functions:
-        return taped_functions(self.tapes, np.empty(0))
+        return TapedFunctions(self._tapes, np.empty(0))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return NlSource, (self.data,)
-
-
-def stem_of(path: str) -> str:
-    """The path without .nl or .nl.gz, in either case."""
-    for ending in (".gz", ".nl"):
-        path = path[: -len(ending)] if path.lower().endswith(ending) else path
-    return path
-
-
-def find_file(stem: str, ending: str) -> str | None:
-    names = (stem + end for plain in (ending, ending + ".gz") for end in (plain, plain.upper()))
-    return next(filter(os.path.isfile, names), None)
+        return _Source, (self._data,)
 
 
 def read_nl(path: FilePath) -> Problem:
     """The problem in a text or binary .nl file. Names come from the .row and .col files beside it, if there are any."""
-    return load(os.fsdecode(path))[0]
+    name = os.fsdecode(path)
+    data = read_bytes(name)
+    return problem_of(parse(data, name), name, data)
 
 
-def load(path: str) -> tuple[Problem, NlSource]:
-    data, stem = read_bytes(path), stem_of(path)
-    problem = Problem.__new__(Problem)
+def parse(data: bytes, path: str) -> NlFile:
     try:
-        source = NlSource(data)
+        return NlFile(data)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    file, notes = source.contents, _cautions(source)
-    n, m, sign = len(file["lb"]), len(file["cl"]), 1.0 if file["maximize"] else -1.0
-    variables = _names(find_file(stem, ".col"), n, 0, notes)
-    constraints = _names(find_file(stem, ".row"), m, file["objectives"], notes)
-    problem._define(source, n, m, file["maximize"], variables, constraints)
-    y0 = None if file["duals"] is None else sign * file["duals"]
+
+
+def problem_of(file: NlFile, path: str, data: bytes = b"") -> Problem:
+    """Without the file's bytes the problem takes less memory, and cannot be pickled."""
+    header, notes, (*vectors, duals) = file.header(), _cautions(file), file.vectors()
+    n, m, sign = header["n"], header["m"], 1.0 if header["maximize"] else -1.0
+    variables = _names(find_file(stem_of(path), ".col"), n, 0, notes)
+    constraints = _names(find_file(stem_of(path), ".row"), m, header["objectives"], notes)
+    problem = Problem.__new__(Problem)
+    problem._define(_Source(data, file), n, m, header["maximize"], variables, constraints)
     try:
-        problem._set(*(file.pop(name) for name in ("x0", "lb", "ub", "cl", "cu")), y0, _bound_duals(file, n, sign))
+        problem._set(*vectors, None if duals is None else sign * duals, _bound_duals(file, n, sign))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     for note in notes:
         warnings.warn(f"{path}: {note}", stacklevel=3)
-    return problem, source
+    return problem
 
 
-def _cautions(source: NlSource) -> list[str]:
-    file, notes = source.contents, []
-    if file["integers"]:
-        notes.append(f"{file['integers']} integer variables are relaxed to continuous ones")
-    if any(name in ("sos", "sosno") for name, _ in file["suffixes"]):
+def _cautions(file: NlFile) -> list[str]:
+    header, notes = file.header(), []
+    if header["integers"]:
+        notes.append(f"{header['integers']} integer variables are relaxed to continuous ones")
+    if any(name in ("sos", "sosno") for name, _ in file.suffixes()):
         notes.append("special ordered sets are ignored")
-    if file["objectives"] > 1:
-        notes.append(f"only the first of {file['objectives']} objectives is used")
-    if not file["binary"] and not source.data[-1:].isspace():
+    if header["objectives"] > 1:
+        notes.append(f"only the first of {header['objectives']} objectives is used")
+    if file.ends_abruptly:
         notes.append("the last line has no line end: if the file was cut short there, its last number is wrong")
     return notes
 
@@ -98,8 +84,8 @@ def _names(path: str | None, count: int, optional: int, notes: list[str]) -> lis
     return None
 
 
-def _bound_duals(file: dict[str, Any], n: int, sign: float) -> Vector | None:
+def _bound_duals(file: NlFile, n: int, sign: float) -> Vector | None:
     """Starting multipliers for the bounds, from the suffixes that Ipopt reads."""
-    given = [file["suffixes"].get((name, _OF_VARIABLES)) for name in ("ipopt_zL_in", "ipopt_zU_in")]
+    given = [file.suffixes().get((name, _OF_VARIABLES)) for name in ("ipopt_zL_in", "ipopt_zU_in")]
     parts = [np.bincount(index, values, n) for index, values in filter(None, given)]
     return sign * np.sum(parts, axis=0) if parts else None

@@ -1,5 +1,4 @@
-/* The .nl reader and the evaluator on random models, sound and damaged. `test_nl ROUNDS SEED` runs a longer campaign.
- */
+/* The .nl reader and the evaluator on random models, sound and damaged. `test_nl ROUNDS SEED` runs for longer. */
 #include <math.h>
 #include <stdarg.h>
 #include <string.h>
@@ -17,8 +16,7 @@ typedef struct {
     uint64_t state;
 } writer;
 
-/* A line of text or a binary record. In the layout, i is an int, f a double, w a word, and all else stands for itself.
- */
+/* A line of text or a binary record. In the layout, i is an int, f a double, w a word, and the rest is literal. */
 static void record(writer *out, const char *layout, ...) {
     va_list fields;
     va_start(fields, layout);

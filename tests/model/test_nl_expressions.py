@@ -9,7 +9,7 @@ from derivatives import assert_matches, evaluate
 from nl_files import DIVIDE, EXP, IF, LOG, MINUS, NEGATE, PIECEWISE, PLUS, POWER, SIN, SQRT, SUM, TIMES, nl_bytes
 
 from sparsenlp import read_nl
-from sparsenlp.model import _nl
+from sparsenlp._ext import _model
 
 UNARY = {
     13: math.floor, 14: math.ceil, 15: abs, 16: operator.neg, 34: operator.not_, 37: math.tanh, 38: math.tan,
@@ -146,7 +146,7 @@ def test_a_long_sum_times_a_variable_has_a_sparse_hessian(read):
 
 
 def test_a_dense_hessian_is_refused_with_its_size(read, monkeypatch):
-    monkeypatch.setattr(_nl, "entry_limit", lambda: 10**6)
+    monkeypatch.setattr(_model, "entry_limit", lambda: 10**6)
     functions = read([1] * 2000, (POWER, (SUM, *(f"v{j}" for j in range(2000))), 2))._functions()
     with pytest.raises(MemoryError, match="2,001,000 nonzero entries.*limited-memory"):
         _ = functions.hessian_pattern

@@ -84,8 +84,8 @@ static void read_linear_part(reader *self, bool objective) {
 static void read_definition(snlp_parser *parser) {
     snlp_scanner *in = &parser->in;
     snlp_builder *builder = parser->builder;
-    const int32_t n = parser->file->n,
-                  index = snlp_scan_index(in, n + parser->file->defined, "a defined variable's index");
+    const int32_t n = parser->file->n;
+    const int32_t index = snlp_scan_index(in, n + parser->file->defined, "a defined variable's index");
     if (in->failed || index < n || parser->definitions[index - n].state != SNLP_UNDEFINED) {
         snlp_scan_fail(in, "v%d is a variable, or is defined twice", index);
         return;
