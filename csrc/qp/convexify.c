@@ -7,10 +7,12 @@
 
 #include "qp/solver.h"
 
-static const double FIRST_SHIFT = 1e-4, SMALLEST_SHIFT = 1e-20, LARGEST_SHIFT = 1e40, STEP_ERROR = 1e-12;
+static const double FIRST_SHIFT = 1e-4, SMALLEST_SHIFT = 1e-20, LARGEST_SHIFT = 1e40, ROUNDING_SHIFT = 1e-12;
+static const double STEP_ERROR = 1e-12;
 enum { RELEASE_TRIALS = 6 };
 
-double snlp_next_shift(double failed, double memory) {
+double snlp_next_shift(const snlp_qp *qp, double failed, double memory) {
+    if (qp->convex) return failed == 0 ? ROUNDING_SHIFT : 100 * failed;
     if (failed == 0) return memory > 0 ? fmax(SMALLEST_SHIFT, memory / 3) : FIRST_SHIFT;
     return failed * (memory > 0 && failed < 100 * memory ? 8 : 100);
 }
@@ -29,7 +31,7 @@ static snlp_qp_outcome shift_all(snlp_qp_solver *solver) {
     while (status == SNLP_WRONG_INERTIA && shift < LARGEST_SHIFT) {
         snlp_qp_outcome outcome = snlp_qp_poll(solver);
         if (outcome != SNLP_QP_UNFINISHED) return outcome;
-        double next = snlp_next_shift(shift, qp->shift);
+        double next = snlp_next_shift(qp, shift, qp->shift);
         for (int32_t j = 0; j < qp->n; j++)
             if (!qp->state[j]) qp->diagonal[j] += next - shift;
         shift = next;
@@ -67,8 +69,8 @@ static snlp_qp_outcome shift_released(snlp_qp_solver *solver) {
     qp->counts.concurrent_convexifications++;
     double memory = solver->release_shift > 0 ? solver->release_shift : qp->shift;
     double shift = 0, next = released == 1 ? measured_shift(solver, last) : 0;
-    if (next == 0) next = snlp_next_shift(0, memory);
-    for (int trial = 0; trial < RELEASE_TRIALS; trial++, next = snlp_next_shift(shift, memory)) {
+    if (next == 0) next = snlp_next_shift(qp, 0, memory);
+    for (int trial = 0; trial < RELEASE_TRIALS; trial++, next = snlp_next_shift(qp, shift, memory)) {
         snlp_qp_outcome outcome = snlp_qp_poll(solver);
         if (outcome != SNLP_QP_UNFINISHED) return outcome;
         for (int32_t i = 0; i <= last; i++)

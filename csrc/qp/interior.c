@@ -7,6 +7,7 @@
 #include "qp/solver.h"
 
 static const double STEP_ERROR = 1e-11, TO_BOUNDARY = 0.995;
+static const double FAR = 1e6; /* a bound beyond this says nothing about the size of the solution */
 enum { PATIENCE = 30, SHIFT_TRIALS = 60 };
 
 typedef struct {
@@ -45,7 +46,7 @@ static void list_bounds(interior *it) {
 static snlp_qp_outcome factor(interior *it) {
     snlp_qp *qp = it->qp;
     double shift = 0;
-    for (int trial = 0; trial < SHIFT_TRIALS; trial++, shift = snlp_next_shift(shift, it->shift)) {
+    for (int trial = 0; trial < SHIFT_TRIALS; trial++, shift = snlp_next_shift(qp, shift, it->shift)) {
         snlp_qp_outcome outcome = snlp_qp_poll(it->solver);
         if (outcome != SNLP_QP_UNFINISHED) return outcome;
         for (int32_t i = 0; i < it->solver->size; i++) it->diagonal[i] = qp->diagonal[i] + (i < qp->n ? shift : 0);
@@ -74,13 +75,14 @@ static snlp_qp_outcome start(interior *it) {
     if (snlp_system_solve(solver->system, solver->rhs, solver->step, STEP_ERROR))
         memset(solver->step, 0, sizeof(double) * solver->size);
     for (int32_t i = 0; i < solver->size; i++) qp->w[i] += solver->step[i];
-    double least_gap = 1, least_z = 1;
+    double least_gap = 1, least_z = 1, typical_gap = 0;
     for (bound *b = it->bounds; b < it->end; b++) {
         b->gap = b->sign * (qp->w[b->i] - b->value);
-        b->z = -b->sign * solver->step[b->i];
         least_gap = fmax(least_gap, -1.5 * b->gap);
-        least_z = fmax(least_z, 1.5 * b->z);
+        least_z = fmax(least_z, -1.5 * b->sign * solver->step[b->i]);
+        typical_gap += fmin(fabs(b->gap), FAR) / (double)(it->end - it->bounds);
     }
+    least_gap = fmax(least_gap, typical_gap / 2);
     for (bound *b = it->bounds; b < it->end; b++) {
         b->gap = fmax(b->gap, 0) + least_gap;
         b->z = least_z * fmin(1, 100 * least_gap / b->gap);
@@ -141,7 +143,7 @@ static snlp_status take_step(interior *it) {
     return SNLP_OK;
 }
 
-/* The largest relative error in the optimality conditions. `absolute` gets one that falls with every good step. */
+/* The largest relative error in the optimality conditions. `absolute` gets the sum of the residuals. */
 static double optimality_error(interior *it, double *absolute) {
     snlp_qp_solver *solver = it->solver;
     const snlp_qp *qp = it->qp;
@@ -161,7 +163,6 @@ static double optimality_error(interior *it, double *absolute) {
         *absolute += fabs(residual[i]);
         worst = fmax(worst, fabs(residual[i]) / (1 + solver->terms[i]));
     }
-    *absolute += products;
     return isfinite(*absolute) ? fmax(worst, products / (1 + fabs(objective))) : INFINITY;
 }
 
@@ -177,7 +178,7 @@ static snlp_qp_outcome iterate(interior *it, int32_t iterations, double toleranc
     list_bounds(it);
     remember(it);
     snlp_qp_outcome outcome = start(it);
-    double least = INFINITY, mark = INFINITY;
+    double least = INFINITY, mark = INFINITY, error_mark = INFINITY;
     for (int32_t idle = 0; outcome == SNLP_QP_UNFINISHED; iterations--, idle++) {
         if (it->recenter) memcpy(qp->center, qp->w, sizeof(double) * it->solver->size);
         double absolute, error = optimality_error(it, &absolute);
@@ -186,6 +187,7 @@ static snlp_qp_outcome iterate(interior *it, int32_t iterations, double toleranc
         if (error <= least || least > 1e-5) least = error, remember(it);
         if (error <= tolerance) return SNLP_QP_SOLVED;
         if (absolute < 0.7 * mark) mark = absolute, idle = 0;
+        if (error < 0.7 * error_mark) error_mark = error, idle = 0;
         if (iterations <= 0 || idle >= (least < 1e3 * tolerance ? 4 : PATIENCE)) break;
         qp->counts.interior_iterations++;
         outcome = factor(it);

@@ -37,6 +37,7 @@ typedef struct {
     double *w, *gradient; /* the iterate; and, on return, the gradient of L there, which is minus the multipliers */
     int8_t *state;        /* the working set; SNLP_FREE for y, and never where the bounds are equal */
     double tolerance;     /* by which a bound may be broken, or a multiplier have the wrong sign */
+    bool convex;          /* H is known to be positive semidefinite, so that a wrong inertia is rounding error */
     double longest_step; /* that a convexification should allow */
     double shift;        /* the last one added to all free variables: where the next search begins */
     double seconds;      /* allowed for a call */

@@ -29,7 +29,7 @@ snlp_qp_outcome snlp_qp_check(snlp_qp_solver *solver, snlp_status status);
 void snlp_qp_fill_gradient(snlp_qp_solver *solver);
 
 /* The shift to try after `failed`, which is zero at first. `memory` is the last one that worked, or zero. */
-double snlp_next_shift(double failed, double memory);
+double snlp_next_shift(const snlp_qp *qp, double failed, double memory);
 
 /* Fills the gradient at w, and the step from there to the minimizer on the working set, convexifying as needed.
  * SNLP_QP_UNFINISHED on success. */

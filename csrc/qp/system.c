@@ -128,7 +128,7 @@ static double wanted_diagonal(const snlp_system *system, int32_t i) {
     return curvature > 1e-100 ? system->diagonal[i] - 1 / curvature : MASKED;
 }
 
-static snlp_status refactor(snlp_system *system) {
+static snlp_status factor_once(snlp_system *system) {
     snlp_qp *qp = system->qp;
     const double *wanted = system->wanted;
     for (int32_t j = 0; j < system->order; j++) {
@@ -147,6 +147,19 @@ static snlp_status refactor(snlp_system *system) {
     system->solvable = !status && !inertia.zero;
     system->negative = inertia.negative;
     return status ? status : inertia.zero || inertia.negative != qp->m ? SNLP_WRONG_INERTIA : SNLP_OK;
+}
+
+static bool take_more_care(snlp_system *system) {
+    if (system->care + 1 == sizeof THRESHOLDS / sizeof *THRESHOLDS) return false;
+    system->care++;
+    return true;
+}
+
+/* An inertia that the matrix cannot have calls for stricter pivoting. */
+static snlp_status refactor(snlp_system *system) {
+    snlp_status status = factor_once(system);
+    while (status == SNLP_WRONG_INERTIA && system->qp->convex && take_more_care(system)) status = factor_once(system);
+    return status;
 }
 
 /* Sorts an entry of a row that joins the system into the border's column or its corner. */
@@ -223,8 +236,9 @@ snlp_status snlp_system_prepare(snlp_system *system, const double *diagonal, con
         changes += system->wanted[i] != system->bordered[i];
     }
     bool updated = system->solvable && (!changes || (is_cheaper_to_update(system, changes) && update_border(system)));
-    int64_t excess = updated ? excess_negative(system) : -1; /* fewer than m can only be rounding error */
-    snlp_status status = excess < 0 ? refactor(system) : excess ? SNLP_WRONG_INERTIA : SNLP_OK;
+    int64_t excess = updated ? excess_negative(system) : 0;
+    bool is_possible = excess == 0 || (excess > 0 && !system->qp->convex);
+    snlp_status status = !updated || !is_possible ? refactor(system) : excess ? SNLP_WRONG_INERTIA : SNLP_OK;
     system->qp->counts.seconds += snlp_qp_clock() - started;
     return status;
 }
@@ -322,10 +336,7 @@ snlp_status snlp_system_solve(snlp_system *system, const double *b, double *p, d
     double started = snlp_qp_clock(), error;
     snlp_status status = SNLP_OK;
     while (!status && (error = solve_refined(system, b, p, tolerance)) > fmax(POOR_ERROR, tolerance)) {
-        if (!snlp_border_size(system->border)) {
-            if (system->care + 1 == sizeof THRESHOLDS / sizeof *THRESHOLDS) break;
-            system->care++;
-        }
+        if (!snlp_border_size(system->border) && !take_more_care(system)) break;
         status = refactor(system);
     }
     system->qp->counts.seconds += snlp_qp_clock() - started;

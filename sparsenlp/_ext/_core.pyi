@@ -40,6 +40,7 @@ class QPEngine:
     longest_step: float
     seconds: float
     shift: float
+    convex: bool
     faults: int
     attached: bool
     def __init__(

@@ -19,6 +19,7 @@ cdef extern from "qp/qp.h" nogil:
         double *gradient
         int8_t *state
         double tolerance, longest_step, shift, seconds
+        bint convex
         snlp_qp_counts counts
     ctypedef struct snlp_qp_solver
     ctypedef enum snlp_qp_outcome:
@@ -43,6 +44,7 @@ cdef class QPEngine:
     cdef snlp_qp_solver *solver
     cdef object arrays
     cdef public double tolerance, longest_step, seconds
+    cdef public bint convex
     cdef readonly int32_t faults
 
     def __cinit__(self, int32_t n, int32_t m, start, indices, values not None, vectors not None, state not None):
@@ -90,6 +92,7 @@ cdef class QPEngine:
         if self.solver == NULL:
             raise RuntimeError("the engine has no analysis yet")
         self.qp.tolerance, self.qp.longest_step, self.qp.seconds = self.tolerance, self.longest_step, self.seconds
+        self.qp.convex = self.convex
         return self.solver
 
     cdef int checked(self, snlp_qp_outcome outcome) except -1:

@@ -70,8 +70,9 @@ def solve_qp(
         solver.report = report
         solution = reduced.conflict()
         if solution is None:
+            convex = program.is_convex()
             try:
-                found = solver.solve(reduced.program, start, options.tol, False, options.max_iter)
+                found = solver.solve(reduced.program, start, options.tol, convex, options.max_iter)
             except KeyboardInterrupt:
                 found = solver.best._replace(status="interrupted")
             solution = reduced.expand(found)

@@ -8,8 +8,11 @@ import numpy as np
 from sparsenlp._ext._vectors import Products, largest
 from sparsenlp._pattern import Pattern
 from sparsenlp._types import Indices, Vector
+from sparsenlp.linalg._matrix import Triangle, with_diagonal
+from sparsenlp.linalg.backends import analyze_pattern
 
 ROUNDING = 4e-15  # of a sum, relative to its terms
+MOST_EXCUSED = 100.0  # rounding excuses an error of up to this many tolerances
 CERTAINTY = 1e-7  # how little of a certificate's margin its errors may use up
 
 
@@ -52,6 +55,19 @@ class Program:
     def __post_init__(self) -> None:
         self.triangle = Products(self.hessian_pattern, len(self.lb))
         self.rows = Products(self.jacobian_pattern, len(self.lb))
+        self._row_unit = self.rows.line_norms(self.jacobian)
+        self._row_unit[(self._row_unit == 0) | (self._row_unit > 1)] = 1.0
+        self._unit = min(1.0, max(largest(self.gradient), largest(self.hessian))) or 1.0
+
+    def is_convex(self) -> bool:
+        """Whether H is positive semidefinite, up to rounding relative to its diagonal."""
+        pattern, values = with_diagonal(Triangle(self.hessian_pattern, self.hessian))
+        diagonal = values[pattern.start[:-1]]
+        if (2 * diagonal >= self.triangle.symmetric_times(np.abs(self.hessian), np.ones(len(diagonal)))).all():
+            return True
+        values = values.copy()
+        values[pattern.start[:-1]] *= 1 + 1e-10
+        return diagonal.min() >= 0 and analyze_pattern(pattern, values).solver().factor(values, 0) is not None
 
     def assess(self, x: Vector, y: Vector, variables: Indices, rows: Indices) -> Solution:
         """The errors at a point within its bounds, with the status "stalled".
@@ -60,23 +76,29 @@ class Program:
         """
         y, row_bounds = support(y, self.cl, self.cu)
         c, curvature = self.rows.times(self.jacobian, x), self.triangle.symmetric_times(self.hessian, x)
-        pull = self.rows.transposed_times(self.jacobian, y)
-        residual = self.gradient + curvature + pull
+        residual = self.rows.transposed_times(self.jacobian, y, self.gradient + curvature)
         z, bounds = support(-residual, self.lb, self.ub)
         z[variables == 0] = 0.0
         nearest = np.minimum(np.maximum(c, self.cl), self.cu)
-        violation, noise = np.abs(c - nearest), ROUNDING * self.rows.times(np.abs(self.jacobian), np.abs(x))
-        row_unit = self.rows.line_norms(self.jacobian)
-        row_unit[(row_unit == 0) | (row_unit > 1)] = 1.0
-        unit = min(1.0, max(largest(self.gradient), largest(self.hessian))) or 1.0
+        violation, imbalance = np.abs(c - nearest), np.abs(residual + z)
+        row_noise, dual_noise = self._noise(np.abs(x), np.abs(y))
+        excess, dual_excess = np.maximum(violation - row_noise, 0.0), np.maximum(imbalance - dual_noise, 0.0)
+        gap = np.abs(y) @ np.maximum(np.abs(c - row_bounds) - row_noise, 0.0) + np.abs(z) @ np.abs(x - bounds)
         linear, quadratic = float(self.gradient @ x), float(curvature @ x) / 2
-        gap = np.abs(y) @ np.maximum(np.abs(c - row_bounds) - noise, 0.0) + np.abs(z) @ np.abs(x - bounds)
+        row_scale = np.maximum(self._row_unit, np.abs(nearest))
+        dual_scale = max(self._unit, largest(self.gradient), largest(curvature))
         errors = (
-            largest(np.maximum(violation - noise, 0.0) / np.maximum(row_unit, np.abs(nearest))),
-            largest(residual + z) / max(unit, largest(self.gradient), largest(curvature), 1e-4 * largest(pull)),
-            float(gap) / max(unit, abs(linear), abs(quadratic)),
+            max(largest(excess / row_scale), largest(violation) / (MOST_EXCUSED * max(1.0, largest(nearest)))),
+            max(largest(dual_excess), largest(imbalance) / MOST_EXCUSED) / dual_scale,
+            float(gap + dual_excess @ np.abs(x)) / max(self._unit, abs(linear), abs(quadratic)),
         )
         return Solution("stalled", x, y, z, variables, rows, linear + quadratic, violation, errors)
+
+    def _noise(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        """The rounding errors in Jx and in the gradient of the Lagrangian, from the magnitudes of x and y."""
+        jacobian = np.abs(self.jacobian)
+        terms = self.triangle.symmetric_times(np.abs(self.hessian), x) + np.abs(self.gradient)
+        return ROUNDING * self.rows.times(jacobian, x), ROUNDING * self.rows.transposed_times(jacobian, y, terms)
 
     def farkas(self, y: Vector, x: Vector) -> Vector | None:
         """y, cleaned and normalized, if it proves that nothing is feasible out to far beyond x.

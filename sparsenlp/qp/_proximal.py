@@ -18,6 +18,7 @@ from sparsenlp.qp._regularized import FREE, RegularizedQP
 from sparsenlp.qp._saddle import escape_direction
 
 FIRST_WEIGHT, INTERIOR_WEIGHT, LEAST_WEIGHT = 1e-8, 1e-11, 1e-14  # of the proximal terms, in the scaled program
+LEAST_SQUARES_WEIGHTS = 1e-10, 1e-10, 1e-12, 1e-12, 1e-14, 1e-14
 INTERIOR_TOLERANCE = 1e-11
 PATIENCE = 6  # rounds without progress
 SADDLE_ESCAPES = 200
@@ -56,7 +57,7 @@ class ProximalSolver:
         return self.best._replace(status="optimal") if max(self.best.errors) <= tol else self.best
 
     def _search(self) -> None:
-        phases = [self._converge, self._cross_over, self._prove_infeasible, self._persist]
+        phases = [self._converge, self._cross_over, self._seek_feasibility, self._persist]
         for phase in phases:
             try:
                 phase()
@@ -77,7 +78,7 @@ class ProximalSolver:
         again = _power_of_two(max(curvature, math.sqrt(curvature * slope)) or slope)
         qp.values[qp.layout.hessian_position], qp.linear[qp.x] = again * hessian, again * gradient
         self._weight = weight * again
-        qp.engine.shift = 0.0
+        qp.engine.shift, qp.engine.convex = 0.0, self._convex
         self._place(start)
 
     def _place(self, start: Solution | None) -> None:
@@ -161,27 +162,28 @@ class ProximalSolver:
         qp.move_to_working_set()
         self._converge()
 
-    def _prove_infeasible(self) -> None:
+    def _seek_feasibility(self) -> None:
+        if self.best.errors[0] > self._tol:
+            self._least_squares()
+
+    def _least_squares(self) -> Solution:
         """Minimizes the sum of squared violations, whose residual is a certificate unless it is zero."""
-        if self.best.errors[0] <= self._tol:
-            return
         qp, values, linear = self.qp, self.qp.values.copy(), self.qp.linear.copy()
-        qp.values[qp.layout.hessian_position], qp.linear[:] = 0.0, 0.0
+        qp.values[qp.layout.hessian_position], qp.linear[:], qp.engine.convex = 0.0, 0.0, True
         try:
             self._place(None)
-            for weight in (1e-10, 1e-10, 1e-12, 1e-12, 1e-14, 1e-14):
+            for weight in LEAST_SQUARES_WEIGHTS:
                 self._recenter(weight, 1.0)
-                qp.center[qp.y] = 0.0
-                qp.engine.tolerance = 1e-16
+                qp.center[qp.y], qp.engine.tolerance = 0.0, 1e-16
                 if not qp.solve_nearby():
                     qp.solve_afresh(1e-14)
                 solution = self._assess()
                 self._test_infeasible(solution, qp.w)
                 if solution.errors[0] <= self._tol:
-                    self.best = solution if self.best.errors[0] > 1e-6 else self.best
-                    return
+                    break
+            return solution
         finally:
-            qp.values[:], qp.linear[:] = values, linear
+            qp.values[:], qp.linear[:], qp.engine.convex = values, linear, self._convex
 
     def _test_infeasible(self, solution: Solution, step: Vector) -> None:
         if solution.errors[0] > self._tol:
@@ -191,14 +193,19 @@ class ProximalSolver:
 
     def _test_certificates(self, solution: Solution, step: Vector) -> None:
         self._test_infeasible(solution, step)
-        feasible = self.best if self.best.errors[0] < solution.errors[0] else solution
-        if feasible.errors[0] <= self._tol < solution.errors[1]:
-            self._test_unbounded(feasible, step)
+        if max(solution.errors[1:]) > self._tol:
+            self._test_unbounded(solution, step)
 
-    def _test_unbounded(self, feasible: Solution, step: Vector) -> None:
-        ray = self._program.ray(step[self.qp.x] * self._x_scale, feasible.x)
-        if ray is not None:
-            raise Finished(feasible._replace(status="unbounded", certificate=ray))
+    def _test_unbounded(self, solution: Solution, step: Vector) -> None:
+        """A ray proves nothing without a feasible point, and far along it rounding hides whether a point is one."""
+        direction = step[self.qp.x] * self._x_scale
+        if self._program.ray(direction, solution.x) is None:
+            return
+        saved = self.qp.vectors.copy(), self.qp.state.copy()
+        for feasible in self._least_squares(), solution:
+            if feasible.errors[0] <= self._tol and (ray := self._program.ray(direction, feasible.x)) is not None:
+                raise Finished(feasible._replace(status="unbounded", certificate=ray))
+        self.qp.vectors[:], self.qp.state[:] = saved
 
     def _leave_saddle(self, solution: Solution) -> bool:
         """Follows negative curvature, if there is any, to the nearest bound."""

@@ -112,6 +112,8 @@ def test_unboundedness_comes_with_a_ray(curvature):
 
 def test_infeasible_with_a_descent_ray_is_not_unbounded():
     assert solve_qp(None, [-1, 0, 0], [[0, 1, 1], [0, 1, 1]], [1, -INF], [INF, 0]).status == "infeasible"
+    for gap in 1, 1e-3, 1e-6:
+        assert solve_qp(None, [-1, 0], [[1, -1], [1, -1]], [gap, -INF], [INF, 0]).status == "infeasible"
 
 
 def test_rows_with_one_entry_are_bounds_that_keep_their_multipliers():
