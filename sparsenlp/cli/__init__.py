@@ -12,6 +12,7 @@ from sparsenlp import __version__
 # The first argument, and the "module:function" here that takes the others and returns the exit code.
 _COMMANDS = {
     "demo": "_solve:demo",
+    "factor": "_factor:factor",
 }
 _HELP = {"-h", "--help", "-=", "-?"}
 BAD_INPUT = 2

@@ -9,7 +9,7 @@ _USAGE = """\
 usage: sparsenlp MODEL.nl [key=value ...]          solve a model, with an iteration log
        sparsenlp MODEL[.nl] -AMPL [key=value ...]  the AMPL protocol: also write MODEL.sol
        sparsenlp demo [NAME] [SIZE] [key=value]    solve an example: {examples}
-       sparsenlp factor MATRIX.mtx                 inertia, fill, times and backward error of an LDL' factorization
+       sparsenlp factor MATRIX.mtx [--help]        inertia, fill, times and backward error of an LDL' factorization
        sparsenlp -v                                the version
 
   --json           print the result as JSON; a log, if asked for, goes to standard error
