@@ -2,6 +2,22 @@
 
 import importlib
 
+TYPE_CHECKING = False  # as typing's, which takes longer to import than all of `sparsenlp -v`
+if TYPE_CHECKING:
+    from sparsenlp import linalg as linalg
+    from sparsenlp import problems as problems
+    from sparsenlp._include import get_include as get_include
+    from sparsenlp.interfaces._scipy import minimize as minimize
+    from sparsenlp.interfaces._scipy import scipy_method as scipy_method
+    from sparsenlp.methods import Result as Result
+    from sparsenlp.methods import Status as Status
+    from sparsenlp.methods import solve as solve
+    from sparsenlp.methods._solve_qp import solve_qp as solve_qp
+    from sparsenlp.model import Model as Model
+    from sparsenlp.model import Problem as Problem
+    from sparsenlp.model import read_nl as read_nl
+    from sparsenlp.model._check import check_derivatives as check_derivatives
+
 __version__ = "0.1.0"
 
 # Each public name and the module that defines it. They load on first use, so a command pays only for what it runs.
@@ -16,6 +32,7 @@ _HOMES = {
     "Status": "methods",
     "solve": "methods",
     "solve_qp": "methods._solve_qp",
+    "get_include": "_include",
 }
 _PACKAGES = ("linalg", "problems")
 
