@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import warnings
 from collections.abc import Iterable
 from typing import TypeAlias
 
@@ -50,8 +51,15 @@ def read_bytes(path: FilePath) -> bytes:
 
 
 def read_lines(path: FilePath) -> list[str]:
-    """The lines of a text file, without those that trail it blank. Bytes that are not UTF-8 are shown as escapes."""
-    text = read_bytes(path).decode(errors="backslashreplace").rstrip("\x1a").rstrip()
+    """The lines of a text file, without those that trail it blank."""
+    data = read_bytes(path)
+    try:
+        text = data.decode()
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        warnings.warn(f"{path}: line {line} is not UTF-8, so its bytes are shown as escapes", stacklevel=2)
+        text = data.decode(errors="backslashreplace")
+    text = text.rstrip("\x1a").rstrip()
     return text.replace("\r\n", "\n").split("\n") if text else []
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from sparsenlp.cli._request import Request
 from sparsenlp.interfaces._ipopt_options import split_options, translate_options
+from sparsenlp.linalg import backends
 from sparsenlp.methods import Result, solve
 from sparsenlp.methods._options import nearest
 from sparsenlp.model import Problem
@@ -19,7 +20,9 @@ def settings(request: Request) -> dict[str, Any]:
     """The keywords of `solve`. AMPL's option wantsol goes into the request instead."""
     pairs = split_options(os.environ.get("sparsenlp_options", "")) + request.pairs  # noqa: SIM112 (AMPL's convention)
     request.write_sol |= dict(pairs).get("wantsol", "").endswith(tuple("13579"))
-    return {"verbose": not request.json, **translate_options(pair for pair in pairs if pair[0] != "wantsol")}
+    options = {"verbose": not request.json, **translate_options(pair for pair in pairs if pair[0] != "wantsol")}
+    backends.load(options.get("backend", "auto"))  # under MPI, only the first process returns from this
+    return options
 
 
 def demo(arguments: list[str]) -> int:

@@ -55,7 +55,7 @@ class Callbacks:
             if getattr(self, derivative) is not None and getattr(self, function) is None:
                 raise ValueError(f"{derivative} is given, but no {function}")
 
-    def functions(self, problem: Problem) -> Functions:
+    def functions(self, problem: Problem, threads: int | None) -> Functions:
         return _CallbackFunctions(self, problem)
 
 

@@ -204,10 +204,14 @@ def _joined(pieces: Sequence[Any], join: Callable[[list[Indices]], Any]) -> Expr
     parts = [as_expression(piece) for piece in pieces]
     ends = np.cumsum([0] + [part.size for part in parts])
     origin = join([part._positions + offset for part, offset in zip(parts, ends, strict=False)])
-    level = [part.ravel() for part in parts]
-    while len(level) > 1:  # in pairs, so that many pieces cost no more than a sort
-        level = [functools.reduce(_appended, level[k : k + 2]) for k in range(0, len(level), 2)]
-    return level[0][origin]
+    return _in_pairs(_appended, [part.ravel() for part in parts])[origin]
+
+
+def _in_pairs(combine: Callable[[Expression, Expression], Expression], level: list[Expression]) -> Expression:
+    """Combines neighbours round by round, which keeps a long list shallow."""
+    while len(level) > 1:
+        level = [functools.reduce(combine, level[k : k + 2]) for k in range(0, len(level), 2)]
+    return level[0]
 
 
 def _appended(first: Expression, second: Expression) -> Expression:
@@ -240,6 +244,19 @@ def _difference(array: Expression, n: int = 1, axis: int = -1) -> Expression:
     return array
 
 
+def _product(array: Any, axis: int | None = None) -> Expression:
+    factors = list(array.ravel() if axis is None else np.moveaxis(array, axis, 0))
+    return _in_pairs(Expression.__mul__, factors or [as_expression(1.0)])
+
+
+def _padded(array: Expression, pad_width: Any, mode: Any = "constant", constant_values: Any = 0.0) -> Expression:
+    if mode in ("edge", "wrap", "reflect", "symmetric"):
+        return array._rearranged(lambda positions: np.pad(positions, pad_width, mode))
+    if mode != "constant" or np.ndim(constant_values):
+        raise ValueError("np.pad takes an expression with one constant value, or with a mode that repeats elements")
+    return _joined([array, constant_values], lambda parts: np.pad(parts[0], pad_width, constant_values=parts[1]))
+
+
 _REARRANGEMENTS = (
     "reshape", "ravel", "transpose", "roll", "flip", "moveaxis", "swapaxes", "squeeze", "expand_dims", "broadcast_to",
     "tile", "repeat", "take", "diagonal",
@@ -261,6 +278,10 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "dot": _matrix_product,
     "sum": Expression.sum,
     "mean": Expression.mean,
+    "prod": _product,
+    "norm": lambda a, *, axis=None: apply("sqrt", (a * a).sum(axis)),
+    "clip": lambda a, low, high: apply("minimum", apply("maximum", a, low), high),
+    "pad": _padded,
     "diff": _difference,
     "shape": lambda a: a.shape,
     "ndim": lambda a: a.ndim,

@@ -116,8 +116,8 @@ class _Built(NamedTuple):
     tapes: Tapes
     parameters: Vector
 
-    def functions(self, problem: Problem) -> Functions:
-        return TapedFunctions(self.tapes, self.parameters)
+    def functions(self, problem: Problem, threads: int | None) -> Functions:
+        return TapedFunctions(self.tapes, self.parameters, threads)
 
 
 class Model:

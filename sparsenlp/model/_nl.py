@@ -22,8 +22,8 @@ class _Source:
     def __init__(self, data: bytes, file: NlFile | None = None) -> None:
         self._data, self._tapes = data, (file or NlFile(data)).tapes
 
-    def functions(self, problem: Problem) -> Functions:
-        return TapedFunctions(self._tapes, np.empty(0))
+    def functions(self, problem: Problem, threads: int | None) -> Functions:
+        return TapedFunctions(self._tapes, np.empty(0), threads)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Source, (self._data,)

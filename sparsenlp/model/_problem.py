@@ -15,7 +15,7 @@ INFINITE_BOUND = 1e19
 class Source(Protocol):
     """Where a problem's functions come from: callbacks, or tapes."""
 
-    def functions(self, problem: "Problem") -> Functions: ...
+    def functions(self, problem: "Problem", threads: int | None) -> Functions: ...
 
 
 class Problem:
@@ -119,8 +119,8 @@ class Problem:
         self._set(self.x0, self.lb, self.ub, self.cl, self.cu, self.y0, self.z0)
         return self
 
-    def _functions(self) -> Functions:
-        return self._source.functions(self)
+    def _functions(self, threads: int | None = None) -> Functions:
+        return self._source.functions(self, threads)
 
     def __repr__(self) -> str:
         return f"<Problem with {self.n} variables and {self.m} constraints>"

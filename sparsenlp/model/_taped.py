@@ -6,8 +6,8 @@ from sparsenlp._types import Vector
 
 
 class TapedFunctions:
-    def __init__(self, tapes: Tapes, parameters: Vector) -> None:
-        self._tapes, evaluator = tapes, Evaluator(tapes, parameters)
+    def __init__(self, tapes: Tapes, parameters: Vector, threads: int | None) -> None:
+        self._tapes, evaluator = tapes, Evaluator(tapes, parameters, threads or 0)
         self.values, self.derivatives, self.hessian = evaluator.values, evaluator.derivatives, evaluator.hessian
         self.jacobian_pattern, degrees = Pattern(*tapes.jacobian_pattern()), tapes.degrees()
         self.linear_rows = degrees[:-1] <= 1

@@ -34,6 +34,8 @@ FUNCTIONS = {
     "sparse products": lambda x: (SPARSE @ x.ravel()) ** 2 + x.ravel() @ SPARSE.T + (SPARSE.tocsr()[:, :5] @ x)[:, 2],
     "joining": lambda x: np.sin(np.concatenate([x[0], x[1] ** 2, [1.0, 2.0]])) * np.stack([x[0, 0], x[1, 1] + 1]).sum(),
     "arrays of elements": lambda x: DENSE[:, :2] @ np.array([x[0, 1] * x[2, 2], x[1, 0]]) * x[0, 0],
+    "padding": lambda x: np.pad(x, 1, constant_values=0.5)[1:] * np.pad(x, ((0, 1), (2, 0)), "wrap"),
+    "products and norms": lambda x: np.prod(x, axis=1) * np.linalg.norm(np.clip(x, 0.3, 0.7), axis=1) + np.prod(2 * x),
     "differences": lambda x: np.diff(x, 2, axis=0) ** 2,
     "python sum": lambda x: sum(entry**2 for entry in x.ravel()) ** 2,
     "sharing": shared_many_times,

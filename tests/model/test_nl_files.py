@@ -67,6 +67,12 @@ def test_a_missing_last_line_end_is_noted(read):
         assert_is_hs071(read(CLEAN[:-1]))
 
 
+def test_names_in_a_code_page_get_a_warning(read, tmp_path):
+    (tmp_path / "model.col").write_text("a\nb\ndébit\nd\n", encoding="cp1252")
+    with pytest.warns(UserWarning, match="line 3 is not UTF-8"):
+        assert read(CLEAN).variable_name(2) == r"d\xe9bit"
+
+
 def test_names_of_another_model_are_ignored(read, tmp_path):
     (tmp_path / "model.col").write_text("a\nb\n")
     with pytest.warns(UserWarning, match="2 names, where 4"):

@@ -18,9 +18,10 @@ static void read_counts(snlp_scanner *in, int required, int64_t *counts) {
 
 static void read_first_line(snlp_scanner *in, snlp_nl *file) {
     if (!snlp_scan_has_field(in)) snlp_scan_rest_of_line(in);
+    if (in->at == in->end) snlp_scan_fail(in, "the file is empty");
     const char format = *in->at | ' ';
     if ((format != 'g' && format != 'b') || (in->at[1] > '#' && !snlp_is_digit(in->at[1]))) {
-        snlp_scan_expected(in, "the header of a .nl file, such as \"g3 1 1 0\"");
+        snlp_scan_expected(in, "the header of a .nl file, such as g3 1 1 0");
         return;
     }
     in->at++;
