@@ -55,7 +55,8 @@ void snlp_factor_free(snlp_factor *factor);
 typedef enum {
     SNLP_THREADS = 0,         /* 0, the default: every processor. Results do not depend on it. */
     SNLP_PIVOT_THRESHOLD = 1, /* u in (0, 0.5]: no entry of L exceeds 1/u in the scaled matrix */
-    SNLP_ZERO_TOLERANCE = 2,  /* a column of the scaled matrix that falls below this is a zero eigenvalue */
+    SNLP_ZERO_TOLERANCE = 2,  /* a column of the scaled matrix that falls below this is a zero eigenvalue; negative,
+                               * the default: a pivot is zero when its estimated rounding error is as large */
     SNLP_MAX_NEGATIVE = 3     /* stop with SNLP_WRONG_INERTIA beyond this many; negative, the default: never */
 } snlp_option;
 
@@ -75,6 +76,48 @@ snlp_status snlp_solve(snlp_factor *factor, int32_t count, double *x);
 /* As snlp_solve, then refines against the matrix itself until the backward error |b - Kx| / (|K| |x| + |b|), in the
  * maximum norm, reaches `tolerance` or stops falling. `error`, if not NULL, receives the largest one that remains. */
 snlp_status snlp_solve_refined(snlp_factor *factor, int32_t count, double *x, double tolerance, double *error);
+
+/* The Schur complement on the `count` distinct rows in `keep`, as count * count numbers. The factorization stops before
+ * those rows. SNLP_SINGULAR if the block of the other rows is. */
+snlp_status snlp_schur_complement(int32_t n, const int64_t *start, const int32_t *index, const double *values,
+                                  int32_t count, const int32_t *keep, double *complement);
+
+/* Takes every acceptable positive pivot and leaves the other rows out. `permutation` receives the `size` rows of the
+ * positive definite block in their order of elimination, then the others. Until the next factorization, solves use that
+ * block alone and give zero in the other rows. */
+snlp_status snlp_partial_cholesky(snlp_factor *factor, const double *values, int32_t *size, int32_t *permutation);
+
+/* After snlp_partial_cholesky of the same values: writes a direction of unit length and negative curvature, and that
+ * curvature; or zeros, if the matrix is positive semidefinite. */
+snlp_status snlp_negative_curvature(snlp_factor *factor, const double *values, double *direction, double *curvature);
+
+/* The functions below take K = [H J'; J -D] of order n, with the `variables` rows of H first. D is diagonal and not
+ * negative, and every diagonal entry of K is stored, or they return SNLP_BAD_PATTERN. */
+
+/* As snlp_analyze, but pairs each constraint with a variable by a weighted matching and keeps these tiles together. */
+snlp_status snlp_analyze_tiles(int32_t n, const int64_t *start, const int32_t *index, const double *values,
+                               int32_t variables, snlp_symbolic **symbolic);
+
+typedef enum { SNLP_TILING = 0, SNLP_SEARCH = 1, SNLP_REFINED_SEARCH = 2, SNLP_CHOLESKY = 3 } snlp_first_stage;
+
+/* Chooses a first stage, and factors K in an order that keeps its tiles together. `stage` receives 1 or 2 for each row.
+ * `tile` receives, for each constraint, the variable of its tile in the first stage, or -1. The new handle gives the
+ * inertia of K and solves with it. */
+snlp_status snlp_two_stage(int32_t n, const int64_t *start, const int32_t *index, const double *values,
+                           int32_t variables, snlp_first_stage first_stage, int32_t *stage, int32_t *tile,
+                           snlp_factor **factor);
+
+typedef enum {
+    SNLP_DIAGONAL = 0,           /* multiples of the identity on H, until one is enough */
+    SNLP_FULL_DIAGONAL = 1,      /* the same, while D shrinks towards half its value */
+    SNLP_INERTIA_CONTROLLING = 2 /* one pass that raises pivots; after snlp_analyze_tiles, those of the second stage */
+} snlp_convexification;
+
+/* Factors K + diag(change), which has the inertia (variables, n - variables, 0). The n changes are zero if K has it.
+ * Those of H are not negative. `shift` is the multiple of the identity that the last call needed, or zero, and is
+ * updated. `factorizations` receives how many this call began. */
+snlp_status snlp_convexify(snlp_factor *factor, const double *values, int32_t variables, snlp_convexification method,
+                           double *shift, double *change, int32_t *factorizations);
 
 /* A matrix that gains and loses rows and rank-one terms. Its last factorization is bordered by a small dense Schur
  * complement, and is renewed, at the next inertia or solve, when that is cheaper or safer. A change may make the matrix

@@ -5,11 +5,15 @@
 #include "base/interrupt.h"
 #include "linalg/matrix.h"
 
-/* What the caller fixes of an analysis. At most one of the two. */
+/* What the caller fixes of an analysis. Each may be NULL, and a permutation excludes the others. */
 typedef struct {
     const int32_t *permutation;
     const int32_t *partner; /* the other row of each row's 2x2 pivot, or the row itself */
+    const bool *kept;       /* the rows of a Schur complement, which must have no partners */
 } snlp_plan;
+
+/* Whether the matrix is as sparsenlp.h requires, with finite values if it has any. */
+snlp_status snlp_check_matrix(const snlp_matrix *a);
 
 snlp_status snlp_analyze_with(const snlp_matrix *a, const snlp_plan *plan, snlp_symbolic **symbolic);
 

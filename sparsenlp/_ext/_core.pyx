@@ -3,6 +3,7 @@
 include "arrays.pxi"
 include "host.pxi"
 include "ldl.pxi"
+include "staged.pxi"
 include "update.pxi"
 include "qp.pxi"
 include "order.pxi"

@@ -25,7 +25,7 @@ cdef void *pointer(object array, const char *formats, Py_ssize_t size, int64_t c
     PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | (PyBUF_WRITABLE if writable else 0))
     cdef void *data = view.buf
     cdef Py_ssize_t length = view.len
-    cdef bint right_type = view.itemsize == size and strchr(formats, view.format[0]) != NULL
+    cdef bint right_type = view.itemsize == size and strchr(formats, view.format[view.format[0] in b"@=<"]) != NULL
     PyBuffer_Release(&view)
     if not right_type:
         raise TypeError(f"an array has the wrong type: {array.dtype}")

@@ -5,7 +5,7 @@ from cpython.pythread cimport (
     NOWAIT_LOCK, PyThread_acquire_lock, PyThread_allocate_lock, PyThread_free_lock, PyThread_release_lock,
     PyThread_type_lock, WAIT_LOCK,
 )
-from libc.string cimport memcmp
+from libc.string cimport memcmp, memset
 
 
 cdef extern from "linalg/ldl.h" nogil:
@@ -16,6 +16,8 @@ cdef extern from "linalg/ldl.h" nogil:
         const int64_t *start
         const int32_t *index
         const double *values
+    ctypedef struct snlp_plan:
+        const int32_t *partner
     ctypedef struct snlp_statistics:
         int64_t entries, fronts, largest_front, delayed, two_by_two, repivoted
         double flops, bytes
@@ -25,6 +27,7 @@ cdef extern from "linalg/ldl.h" nogil:
 
     snlp_status snlp_analyze(int32_t n, const int64_t *start, const int32_t *index, const double *values,
                              const int32_t *permutation, snlp_symbolic **symbolic)
+    snlp_status snlp_analyze_with(const snlp_matrix *a, const snlp_plan *plan, snlp_symbolic **symbolic)
     void snlp_symbolic_free(snlp_symbolic *symbolic)
     snlp_status snlp_factor_create(const snlp_symbolic *symbolic, snlp_factor **factor)
     void snlp_factor_free(snlp_factor *factor)
@@ -96,13 +99,15 @@ cdef class Symbolic:
     cdef snlp_symbolic *handle
     cdef readonly int64_t n, nnz
 
-    def __cinit__(self, start, indices, values=None, permutation=None):
+    def __cinit__(self, start, indices, values=None, partner=None):
         cdef snlp_matrix a = as_matrix(start, indices, values)
-        cdef const int32_t *order = int32s(permutation, a.n)
+        cdef snlp_plan plan
+        memset(&plan, 0, sizeof(plan))
+        plan.partner = int32s(partner, a.n)
         cdef snlp_status status
         self.n, self.nnz = a.n, a.start[a.n]
         with nogil:
-            status = snlp_analyze(a.n, a.start, a.index, a.values, order, &self.handle)
+            status = snlp_analyze_with(&a, &plan, &self.handle)
         check(status)
 
     def __dealloc__(self):
@@ -114,11 +119,14 @@ cdef class Symbolic:
 
 cdef class Factor:
     cdef snlp_factor *handle
-    cdef Symbolic symbolic
+    cdef int64_t n, nnz
     cdef Turn turn
 
-    def __cinit__(self, Symbolic symbolic not None):
-        self.symbolic, self.turn = symbolic, Turn()
+    def __cinit__(self):
+        self.turn = Turn()
+
+    def __init__(self, Symbolic symbolic not None):
+        self.n, self.nnz = symbolic.n, symbolic.nnz
         cdef snlp_status status = snlp_factor_create(symbolic.handle, &self.handle)
         if status == SNLP_TOO_LARGE:
             plan = symbolic.statistics()
@@ -142,7 +150,7 @@ cdef class Factor:
         return inertia.positive, inertia.negative, inertia.zero
 
     def refactor(self, values not None, int64_t max_negative=-1):
-        cdef const double *data = doubles(values, self.symbolic.nnz)
+        cdef const double *data = doubles(values, self.nnz)
         cdef snlp_status status
         with self.turn:
             with nogil:
@@ -155,7 +163,7 @@ cdef class Factor:
 
     def solve(self, x not None, int32_t count, double tolerance=-1):
         """Overwrites x. With a tolerance it refines, and returns the backward error."""
-        cdef double *data = doubles(x, count * self.symbolic.n, True)
+        cdef double *data = doubles(x, count * self.n, True)
         cdef double error = 0
         cdef snlp_status status
         with self.turn:
@@ -181,7 +189,7 @@ cdef class Factor:
     def export(self):
         with self.turn:
             self.checked_inertia()
-            return export_factor(self.handle, self.symbolic.n)
+            return export_factor(self.handle, self.n)
 
 
 cdef tuple export_factor(const snlp_factor *factor, int64_t n):

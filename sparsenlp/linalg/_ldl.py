@@ -5,7 +5,7 @@ import operator
 import numpy as np
 
 from sparsenlp._types import ArrayLike, Indices, Sparse, Vector
-from sparsenlp.linalg._matrix import Intake, compressed, lower_triangle, solve_columns, with_diagonal
+from sparsenlp.linalg._matrix import Intake, compressed, lower_triangle, row_solver, solve_columns, with_diagonal
 from sparsenlp.linalg.backends import analyze_pattern
 from sparsenlp.linalg.backends._interface import Inertia
 
@@ -79,8 +79,7 @@ class Factorization:
 
     def solve(self, b: ArrayLike, refine: bool = True) -> Vector:
         """Solves K x = b, for b of shape (n,) or (n, k). A consistent singular system gets one of its solutions."""
-        solver = self._solver
-        return solve_columns((lambda rows: solver.solve_refined(rows)[0]) if refine else solver.solve, b, self.shape[0])
+        return solve_columns(row_solver(self._solver, refine), b, self.shape[0])
 
     def matvec(self, b: ArrayLike) -> Vector:
         """`solve`, under the name that `scipy.sparse.linalg.aslinearoperator` looks for."""

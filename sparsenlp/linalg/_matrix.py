@@ -8,6 +8,7 @@ import numpy as np
 from sparsenlp._ext import _core
 from sparsenlp._pattern import Pattern
 from sparsenlp._types import ArrayLike, Indices, Sparse, Vector
+from sparsenlp.linalg.backends._interface import Solver
 
 # Mirrored entries may differ by this much of the larger one, or of the geometric mean of their rows' largest entries.
 # That admits the rounding in a product such as A @ D @ A.T.
@@ -76,7 +77,7 @@ def _pattern_of(start: Indices, indices: Indices) -> Pattern:
 
 
 def lower_triangle(matrix: Sparse, name: str = "K") -> Triangle:
-    """The triangle of a matrix given in full or as either triangle. Stored zeros stay, and the diagonal may be missing."""
+    """The lower triangle of a matrix given in full or as either triangle. Stored zeros stay."""
     matrix = compressed(matrix, name)
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{name} must be square, not {matrix.shape[0]} by {matrix.shape[1]}")
@@ -150,6 +151,10 @@ def with_diagonal(triangle: Triangle) -> Triangle:
         return triangle
     grown = start + np.searchsorted(missing, np.arange(len(start)))
     return Triangle(Pattern(grown, np.insert(indices, start[missing], missing)), np.insert(values, start[missing], 0.0))
+
+
+def row_solver(solver: Solver, refine: bool) -> Callable[[Vector], Vector]:
+    return (lambda rows: solver.solve_refined(rows)[0]) if refine else solver.solve
 
 
 def solve_columns(solve: Callable[[Vector], Vector], b: ArrayLike, n: int) -> Vector:

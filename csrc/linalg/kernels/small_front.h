@@ -3,6 +3,7 @@
  * The pivot's column stays in registers, and only the columns in its pattern are updated. Every loop count comes from
  * the analysis. Rows above the diagonal fill with numbers that mean nothing and are never read back.
  */
+#include "linalg/numeric/control.h"
 
 typedef struct {
     double *front;
@@ -10,12 +11,36 @@ typedef struct {
     double *column; /* where the next entry of L goes */
     snlp_pivots *inverse;
     const snlp_rule *rule;
-    int32_t first, negative, two_by_two;
+    int32_t first, negative, two_by_two, zero;
+    uint32_t constraints; /* under control: the rows whose pivots must be negative */
+    snlp_stance stance;
 } small_state;
+
+KERNEL uint32_t find_constraints(const snlp_symbolic *s, const snlp_front *front, const int8_t *sign) {
+    uint32_t found = 0;
+    for (int32_t i = 0; i < front->pivots; i++) found |= (uint32_t)(sign[front->first + i] < 0) << i;
+    for (int32_t i = 0; i < front->rest; i++) found |= (uint32_t)(sign[s->rows[front->rest_at + i]] < 0) << (front->pivots + i);
+    return found;
+}
+
+KERNEL __attribute__((noinline)) double controlled_pivot(small_state s, const double *column, int32_t j) {
+    snlp_sizes sizes = {0};
+    for (uint32_t rows = s.mask[j]; rows; rows &= rows - 1)
+        snlp_measure(&sizes, column[__builtin_ctz(rows)], s.constraints & rows & -rows ? -1 : 1);
+    const double pivot = snlp_controlled_pivot(s.rule, s.stance, s.first + j, column[j], sizes);
+    s.rule->control->change[s.first + j] = pivot - column[j];
+    return pivot;
+}
 
 /* In both pivots, `lines` is the height of the front and `top` the first line that matters. */
 INLINE bool small_single(small_state *s, int32_t j, const int lines, const int top) {
-    const double *column = s->front + j * 8 * lines, pivot = column[j], inverse = 1 / pivot;
+    const double *column = s->front + j * 8 * lines;
+    double pivot = column[j], inverse = 1 / pivot;
+    if (__builtin_expect(s->rule->control != NULL, 0)) {
+        pivot = controlled_pivot(*s, column, j);
+        if (pivot) inverse = 1 / pivot;
+        else pivot = 1, inverse = 0, s->zero++;
+    }
     double most = 0, *out = s->column;
     vec l[SNLP_SMALL / WIDTH];
     UNROLLED for (int v = top * LINE; v < lines * LINE; v++) l[v] = load(column + v * WIDTH) * -inverse;
@@ -66,7 +91,8 @@ INLINE int32_t small_line(small_state *s, const snlp_front *front, int32_t j, co
         if (front->paired >> j & 1) {
             const double *at = s->front + j * 8 * lines + j;
             const snlp_two pivot = {at[0], at[1], at[8 * lines + 1]};
-            if (snlp_two_is_sound(pivot, s->rule)) {
+            const bool allowed = !s->rule->control || ((s->constraints >> j ^ s->constraints >> j >> 1) & 1 && snlp_determinant(pivot) < 0);
+            if (allowed && snlp_two_is_sound(pivot, s->rule)) {
                 if (!small_two(s, j, pivot, lines, top)) return -1;
                 j += 2;
                 continue;
@@ -100,12 +126,13 @@ INLINE bool small_front_of(snlp_factor *factor, int32_t f, snlp_tally *tally, co
     snlp_pivots inverse = factor->inverse;
     const snlp_rule rule = factor->rule;
     small_state state = {dense, s->column_mask + front->first, factor->columns + s->column_start[front->first],
-                         &inverse, &rule, front->first, 0, 0};
+                         &inverse, &rule, front->first, 0, 0, 0, 0, tally->committed ? SNLP_COMMITTED : SNLP_PATIENT};
+    if (rule.control) state.constraints = find_constraints(s, front, rule.control->sign);
     int32_t j = small_line(&state, front, 0, lines, 0);
     j = small_line(&state, front, j, lines, 1);
     j = small_line(&state, front, j, lines, 2);
     if (small_line(&state, front, j, lines, 3) < 0) return false;
-    tally->negative += state.negative, tally->two_by_two += state.two_by_two;
+    tally->negative += state.negative, tally->two_by_two += state.two_by_two, tally->zero += state.zero;
 
     double *block = factor->fronts[f].block;
     for (int32_t k = 0; k < rest; k++) {

@@ -128,6 +128,16 @@ static void record_cost(const snlp_symbolic *s, const snlp_front *front, const s
     tally->largest_front = (int32_t)snlp_max(tally->largest_front, panel->order);
 }
 
+static snlp_status eliminate_under_control(snlp_worker *worker, snlp_elimination *e, const snlp_front *front,
+                                           snlp_tally *tally) {
+    memset(e->rule.control->change + front->first, 0, (size_t)front->pivots * sizeof(double));
+    e->stance = tally->committed ? SNLP_COMMITTED : SNLP_PATIENT;
+    snlp_status status = snlp_eliminate(worker, e);
+    if (!status && e->done < e->columns) status = snlp_settle_leftovers(worker, e, front->parent < 0);
+    tally->committed = e->stance != SNLP_PATIENT;
+    return status;
+}
+
 snlp_status snlp_dense_front(snlp_worker *worker, snlp_segment_state *segment, int32_t f) {
     snlp_factor *factor = worker->factor;
     const snlp_symbolic *s = factor->symbolic;
@@ -147,7 +157,9 @@ snlp_status snlp_dense_front(snlp_worker *worker, snlp_segment_state *segment, i
         .kernels = factor->kernels, .rule = factor->rule, .values = panel->values, .height = height, .order = order,
         .columns = columns, .rows = panel->rows, .d = {space, space + height, rows + height}, .work = space + 3 * height,
     };
-    const snlp_status status = factor->status ? (snlp_status)factor->status : snlp_eliminate(worker, &e);
+    if (factor->status || f == s->kept_front) return (snlp_status)factor->status;
+    const snlp_status status = e.rule.control ? eliminate_under_control(worker, &e, front, &segment->tally)
+                                              : snlp_eliminate(worker, &e);
     if (status) return status;
     panel->eliminated = e.done, panel->delayed = columns - e.done;
     if (front->parent < 0 && panel->delayed) return SNLP_NOT_FINITE; /* a root of finite numbers always has a pivot */

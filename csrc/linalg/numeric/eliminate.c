@@ -110,6 +110,7 @@ static void guess_block(snlp_worker *worker, snlp_elimination *e, int32_t width)
         .rows = rows, .untried = width, .d = {pivots, pivots + side, mate}, .work = pivots + 4 * side,
     };
     block.rule.limit = fmin(GUESS_LIMIT, e->rule.limit);
+    block.rule.negligible = 0;
     factor_block(e, &block);
     if (!block.done) return;
 
@@ -152,7 +153,7 @@ snlp_status snlp_eliminate(snlp_worker *worker, snlp_elimination *e) {
         while (e->done < e->untried) {
             const int32_t width = block_width(e->order), stop = e->done + width;
             const int32_t guessed = (int32_t)snlp_min(width, e->untried - e->done);
-            if (e->order - e->done >= TALL && guessed >= FEWEST_GUESSED) guess_block(worker, e, guessed);
+            if (e->order - e->done >= TALL && guessed >= FEWEST_GUESSED && !e->rule.control) guess_block(worker, e, guessed);
             if (4 * (e->done - e->applied) < 3 * width) snlp_search_pivots(e, stop);
             apply_pivots(worker, e);
             if (e->order >= TALL && snlp_stopped(worker)) break;

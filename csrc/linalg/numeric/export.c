@@ -3,10 +3,8 @@
 
 /* The pivot of variable j, unscaled; a 1x1 pivot is in `a`. */
 static snlp_two pivot_of(const snlp_factor *f, int32_t j) {
-    const snlp_pivots *d = &f->inverse;
-    const double s = f->scale[j], t = f->scale[d->mate[j]];
-    if (d->mate[j] == j) return (snlp_two){d->diagonal[j] ? 1 / d->diagonal[j] / s / s : 0, 0, 0};
-    const snlp_two scaled = snlp_invert((snlp_two){d->diagonal[j], d->coupling[j], d->diagonal[d->mate[j]]});
+    const double s = f->scale[j], t = f->scale[f->inverse.mate[j]];
+    const snlp_two scaled = snlp_pivot_of(&f->inverse, j);
     return (snlp_two){scaled.a / s / s, scaled.b / s / t, scaled.c / t / t};
 }
 
@@ -29,12 +27,14 @@ typedef struct {
     double *values;
 } writer;
 
-static void write_column(writer *w, int32_t j, int64_t count, const int32_t *rows, const double *values) {
+static void write_column(writer *w, snlp_column column) {
+    const int32_t j = column.variable;
     int64_t at = w->start[w->columns];
     w->index[at] = j, w->values[at++] = 1;
-    for (int64_t e = 0; e < count; e++) {
-        const int32_t i = snlp_variable(w->factor->symbolic, rows[e]);
-        if (values[e]) w->index[at] = i, w->values[at++] = values[e] * (w->factor->scale[j] / w->factor->scale[i]);
+    for (int64_t e = 0; e < column.count; e++) {
+        const int32_t i = snlp_variable(w->factor->symbolic, column.rows[e]);
+        const double value = column.values[e] * (w->factor->scale[j] / w->factor->scale[i]);
+        if (value) w->index[at] = i, w->values[at++] = value;
     }
     w->order[w->columns] = j;
     w->start[++w->columns] = at;
@@ -48,15 +48,8 @@ snlp_status snlp_export(const snlp_factor *f, int32_t *order, int64_t *start, in
     if (!position) return SNLP_OUT_OF_MEMORY;
     writer w = {f, order, index, 0, start, values};
     start[0] = 0;
-    for (int32_t k = 0; k < s->front_count; k++) {
-        const snlp_panel *panel = f->fronts[k].panel;
-        for (int32_t t = 0; panel && t < panel->eliminated; t++)
-            write_column(&w, panel->rows[t], panel->order - t - 1, panel->rows + t + 1,
-                         panel->values + t * snlp_up8(panel->order) + t + 1);
-        for (int32_t j = s->fronts[k].first; !panel && j < s->fronts[k].first + s->fronts[k].pivots; j++)
-            write_column(&w, j, s->column_start[j + 1] - s->column_start[j], s->column_rows + s->column_start[j],
-                         f->columns + s->column_start[j]);
-    }
+    for (int32_t k = 0; k < s->front_count; k++)
+        for (int32_t t = 0; t < snlp_column_count(f, k); t++) write_column(&w, snlp_column_of(f, k, t));
     for (int32_t k = 0; k < n; k++) position[order[k]] = k;
     for (int64_t e = 0; e < start[n]; e++) index[e] = position[index[e]];
     for (int32_t k = 0; k < n; k++) {

@@ -27,6 +27,7 @@ typedef struct {
     int64_t negative, zero, two_by_two, delayed, repivoted;
     double entries, flops; /* beyond the prediction */
     int32_t largest_front;
+    bool committed; /* under control: pivots of the wrong sign are now changed, not delayed */
 } snlp_tally;
 
 typedef struct {
@@ -61,7 +62,9 @@ typedef struct {
 /* When a pivot is acceptable. */
 typedef struct {
     double limit;      /* on the entries of L */
-    double negligible; /* a column this small is zero */
+    double negligible; /* a column this small is zero, rather than delayed */
+    double least;      /* ... and one this small is zero even where it would pass as a pivot */
+    const struct snlp_control *control; /* NULL unless pivots must have given signs */
 } snlp_rule;
 
 struct snlp_factor {
@@ -69,9 +72,11 @@ struct snlp_factor {
     const struct snlp_kernels *kernels;
     int threads;
     snlp_rule rule;
+    double zero_tolerance; /* negative: judge small pivots by their rounding errors */
     int64_t max_negative;
 
     bool scaled, factored;
+    bool prefers_matching;     /* for its scaling */
     double *row_scale, *scale; /* powers of two, by row and by variable */
     double *entry_scale;       /* negated for an entry that is the largest of a row */
     double *values;            /* the scaled matrix */
@@ -82,6 +87,8 @@ struct snlp_factor {
     snlp_front_state *fronts;
     snlp_segment_state *segments;
     snlp_tally tally;
+    double hidden_error; /* the largest rounding error that hid a pivot */
+    int32_t head_start; /* segments that ran before the threads did */
 
     snlp_buffer between_segments;
     snlp_pool pool;
@@ -121,18 +128,64 @@ static inline int snlp_negative_count(snlp_two t) { return snlp_determinant(t) <
 /* A 2x2 pivot needs a determinant without cancellation, and no negligible eigenvalue. NaN fails. */
 static inline bool snlp_two_is_sound(snlp_two t, const snlp_rule *rule) {
     const double size = snlp_larger(snlp_larger(fabs(t.a), fabs(t.c)), fabs(t.b)), det = fabs(snlp_determinant(t));
-    return det >= 0.5 * t.b * t.b && det > snlp_larger(rule->negligible * size, 1e-290) && det < 1e290;
+    return det >= 0.5 * t.b * t.b && det > snlp_larger(rule->least * size, 1e-290) && det < 1e290;
 }
 
 static inline bool snlp_single_is_sound(double pivot, const snlp_rule *rule) {
-    return fabs(pivot) > snlp_larger(rule->negligible, 1e-290) && fabs(pivot) < 1e290;
+    return fabs(pivot) > snlp_larger(rule->least, 1e-290) && fabs(pivot) < 1e290;
+}
+
+/* A sound pivot's determinant is far from cancelling, so one that cancels has had an eigenvalue taken out. */
+static inline bool snlp_has_rank_two(snlp_two t) { return fabs(snlp_determinant(t)) > 0.1 * t.b * t.b; }
+
+/* The pivot that holds variable j, scaled, with j first. A 1x1 pivot is in `a`. */
+static inline snlp_two snlp_pivot_of(const snlp_pivots *inverse, int32_t j) {
+    if (inverse->mate[j] == j) return (snlp_two){inverse->diagonal[j] ? 1 / inverse->diagonal[j] : 0, 0, 0};
+    const snlp_two t = {inverse->diagonal[j], inverse->coupling[j], inverse->diagonal[inverse->mate[j]]};
+    if (snlp_has_rank_two(t)) return snlp_invert(t);
+    const double value = t.a + t.c ? 1 / (t.a + t.c) : 0;
+    return (snlp_two){t.a * value * value, t.b * value * value, t.c * value * value};
+}
+
+typedef struct {
+    double value, own, mate; /* an eigenvalue, and its unit vector at a variable and at its mate */
+} snlp_eigenpair;
+
+/* Those of the pivot that holds variable j, the larger in magnitude first. The second of a 1x1 pivot is zero. */
+void snlp_eigenpairs(const snlp_pivots *inverse, int32_t j, snlp_eigenpair pairs[2]);
+
+/* A column of L under its diagonal, however it is stored. */
+typedef struct {
+    int32_t variable, count;
+    const int32_t *rows; /* as variables or slots */
+    const double *values;
+} snlp_column;
+
+static inline int32_t snlp_column_count(const snlp_factor *f, int32_t front) {
+    return f->fronts[front].panel ? f->fronts[front].panel->eliminated : f->symbolic->fronts[front].pivots;
+}
+
+static inline snlp_column snlp_column_of(const snlp_factor *f, int32_t front, int32_t t) {
+    const snlp_symbolic *s = f->symbolic;
+    const snlp_panel *p = f->fronts[front].panel;
+    if (p) return (snlp_column){p->rows[t], p->order - t - 1, p->rows + t + 1, p->values + t * snlp_up8(p->order) + t + 1};
+    const int64_t *start = s->column_start + s->fronts[front].first + t;
+    return (snlp_column){s->fronts[front].first + t, (int32_t)(start[1] - start[0]), s->column_rows + start[0],
+                         f->columns + start[0]};
 }
 
 /* Scales new values into factor->values. The last scaling stays while it still equilibrates them. */
 snlp_status snlp_scale(snlp_factor *factor, const double *values);
 
-/* Replaces the scaling by that of a maximum matching, which does not depend on how the caller scaled the rows. */
-snlp_status snlp_scale_by_matching(snlp_factor *factor, const double *values);
+/* Scales them afresh. With `octaves` it tries the scaling of a maximum matching, which does not depend on how the caller
+ * scaled the rows, and takes it if no row then moves by more than that. */
+snlp_status snlp_rescale(snlp_factor *factor, const double *values, int octaves);
+
+/* Compares each small pivot with its rounding error, and turns those that it hides into zeros. */
+snlp_status snlp_find_zeros(snlp_factor *factor);
+
+/* snlp_refactor under a rule of the caller's, without the search for zeros. */
+snlp_status snlp_refactor_under(snlp_factor *factor, const double *values, snlp_rule rule);
 
 /* Factors factor->values. */
 snlp_status snlp_multifrontal(snlp_factor *factor);

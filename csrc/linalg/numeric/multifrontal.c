@@ -1,5 +1,6 @@
 /* The multifrontal factorization (Duff and Reid, 1983): assembles and eliminates each front after its children. */
 #include "linalg/kernels/kernels.h"
+#include "linalg/numeric/control.h"
 #include "linalg/numeric/schedule.h"
 
 /* Below this much work off the critical path, waking another thread does not pay. */
@@ -31,18 +32,20 @@ static void factor_segment(void *context, int32_t g, snlp_worker *worker) {
     snlp_factor *factor = context;
     const snlp_symbolic *s = factor->symbolic;
     snlp_segment_state *segment = &factor->segments[g];
-    if (factor->status) return;
+    if (factor->status || g < factor->head_start) return;
     double *stacks = snlp_reserve(&worker->stacks, s->place_size[SNLP_EVEN_STACK] + s->place_size[SNLP_ODD_STACK]);
     if (!stacks) return snlp_fail(factor, SNLP_OUT_OF_MEMORY);
     double *const places[] = {stacks, stacks + s->place_size[SNLP_EVEN_STACK], factor->between_segments.data, stacks};
     snlp_arena_rewind(&segment->arena);
     segment->first = segment->last = NULL;
-    segment->tally = (snlp_tally){0};
+    segment->tally = (snlp_tally){.committed = factor->tally.committed};
+    for (int32_t c = s->segments[g].child; c >= 0; c = s->segments[c].sibling)
+        segment->tally.committed |= factor->segments[c].tally.committed;
     int64_t reported = 0;
     for (int32_t f = s->segments[g].begin, quick = 0; f < s->segments[g].end; f++) {
         const snlp_front *front = &s->fronts[f];
         factor->fronts[f] = (snlp_front_state){.block = places[front->place] + front->block_at};
-        if (!snlp_front_is_small(front) || !factor->kernels->small_front(factor, f, &segment->tally)) {
+        if (!snlp_front_is_small(front) || f == s->kept_front || !factor->kernels->small_front(factor, f, &segment->tally)) {
             const snlp_status status = factor_densely(worker, segment, f);
             if (status) return snlp_fail(factor, status);
             quick += snlp_front_order(front);
@@ -55,11 +58,24 @@ static void factor_segment(void *context, int32_t g, snlp_worker *worker) {
     report_negatives(factor, &segment->tally, &reported);
 }
 
+/* Once one segment has shown that the inertia is wrong, no other needs to find that out again. Threads would learn of it
+ * at times that vary, so the first segments run alone, and all others start from what those found. */
+static void run_head_start(snlp_factor *factor) {
+    factor->active_workers = 1;
+    while (factor->head_start < factor->symbolic->segment_count / 8 && !factor->tally.committed) {
+        factor_segment(factor, factor->head_start, factor->workers);
+        factor->tally.committed = factor->segments[factor->head_start++].tally.committed;
+    }
+}
+
 snlp_status snlp_multifrontal(snlp_factor *factor) {
     const snlp_symbolic *s = factor->symbolic;
     factor->status = SNLP_OK;
     factor->negative_so_far = 0;
+    factor->head_start = 0;
+    factor->tally.committed = false;
     snlp_pool_rewind(&factor->pool);
+    if (factor->rule.control && factor->rule.control->shifts) run_head_start(factor);
     snlp_bottom_up(factor, s->parallel_cycles > THREADED_CYCLES ? factor->worker_count : 1, factor_segment, factor);
     snlp_tally sum = {.entries = s->entries, .flops = s->flops, .largest_front = s->largest_front};
     for (int32_t g = 0; g < s->segment_count; g++) {

@@ -40,10 +40,11 @@ static void take_single(snlp_elimination *e, const double *below, double pivot) 
  * Either way that row ends up next, and `first` follows it. */
 static bool take_two(snlp_elimination *e, double *first, double diagonal, double limit) {
     const int32_t p = e->done;
-    int32_t best = p + 1;
-    for (int32_t i = p + 2; i < e->columns; i++)
-        if (fabs(first[i]) > fabs(first[best])) best = i;
-    if (best >= e->columns || !first[best]) return false;
+    const int8_t *sign = e->rule.control ? e->rule.control->sign : NULL;
+    int32_t best = p;
+    for (int32_t i = p + 1; i < e->columns; i++)
+        if (fabs(first[i]) > fabs(first[best]) && !(sign && sign[e->rows[i]] == sign[e->rows[p]])) best = i;
+    if (best == p) return false;
     snlp_exchange(e, p + 1, best);
     swap(&first[p + 1], &first[best]);
 
@@ -51,7 +52,7 @@ static bool take_two(snlp_elimination *e, double *first, double diagonal, double
     snlp_two pivot = {diagonal, first[p + 1], 0};
     memset(second + snlp_down8(p), 0, 8 * sizeof *second);
     update_column(e, p + 1, second, &pivot.c);
-    bool good = snlp_two_is_sound(pivot, &e->rule);
+    bool good = snlp_two_is_sound(pivot, &e->rule) && !(sign && snlp_determinant(pivot) > 0);
     if (good) {
         const snlp_two inverse = snlp_invert(pivot);
         first[p + 1] = 0;
@@ -72,17 +73,34 @@ static bool take_two(snlp_elimination *e, double *first, double diagonal, double
     return true;
 }
 
+/* A pivot that would have to change gets the chance of a tile first. */
+static bool try_under_control(snlp_elimination *e, double *below, double diagonal) {
+    const snlp_control *control = e->rule.control;
+    const int32_t variable = e->rows[e->done];
+    snlp_sizes sizes = {0};
+    for (int32_t i = e->done + 1; i < e->order; i++) snlp_measure(&sizes, below[i], control->sign[e->rows[i]]);
+    const double pivot = snlp_controlled_pivot(&e->rule, e->stance, variable, diagonal, sizes);
+    if (pivot != diagonal || !pivot || sizes.largest > GOOD_ENOUGH * fabs(pivot))
+        if (take_two(e, below, diagonal, e->rule.limit)) return true;
+    if (isnan(pivot)) return false;
+    control->change[variable] = pivot - diagonal;
+    take_single(e, below, pivot);
+    return true;
+}
+
 static bool try_next_column(snlp_elimination *e) {
     double *below = e->work, diagonal;
-    const double largest = update_column(e, e->done, below, &diagonal);
-    if (largest <= e->rule.negligible && fabs(diagonal) <= e->rule.negligible) return take_single(e, below, 0), true;
+    const double largest = update_column(e, e->done, below, &diagonal), size = snlp_larger(largest, fabs(diagonal));
+    if (e->rule.control) return try_under_control(e, below, diagonal);
+    if (size <= e->rule.least) return take_single(e, below, 0), true;
     const snlp_rule any_size = {0};
     const double growth = snlp_single_is_sound(diagonal, &any_size) ? largest / fabs(diagonal) : INFINITY;
     const bool acceptable = growth <= e->rule.limit;
     if (!(acceptable && growth <= GOOD_ENOUGH) && take_two(e, below, diagonal, acceptable ? growth : e->rule.limit))
         return true;
-    if (acceptable) take_single(e, below, diagonal);
-    return acceptable;
+    if (!acceptable && !(size <= e->rule.negligible)) return false;
+    take_single(e, below, acceptable ? diagonal : 0);
+    return true;
 }
 
 void snlp_search_pivots(snlp_elimination *e, int32_t stop) {

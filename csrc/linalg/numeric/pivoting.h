@@ -3,6 +3,7 @@
 #define SNLP_PIVOTING_H
 
 #include "linalg/kernels/kernels.h"
+#include "linalg/numeric/control.h"
 
 typedef struct {
     const snlp_kernels *kernels;
@@ -16,6 +17,7 @@ typedef struct {
     int32_t untried;   /* the columns from here on have failed since the last sweep began */
     snlp_pivots d;     /* D itself, by position */
     double *work;      /* five columns */
+    snlp_stance stance; /* under control */
 } snlp_elimination;
 
 /* Exchanges positions i < j, both as rows and as columns. */
@@ -27,6 +29,9 @@ void snlp_search_pivots(snlp_elimination *e, int32_t stop);
 
 /* Eliminates all the columns that it can, in blocks, and updates the others. */
 snlp_status snlp_eliminate(snlp_worker *worker, snlp_elimination *e);
+
+/* Under control, decides what becomes of the columns that snlp_eliminate left. */
+snlp_status snlp_settle_leftovers(snlp_worker *worker, snlp_elimination *e, bool at_root);
 
 /* The numbers of workspace that snlp_eliminate needs at e->work. */
 int64_t snlp_elimination_work(int32_t order, int32_t columns);

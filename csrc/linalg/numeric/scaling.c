@@ -1,6 +1,9 @@
 /* Scales the matrix by powers of two, which round nothing and only steer the choice of pivots. */
 #include "linalg/kernels/kernels.h"
 
+/* A wider scaling would make the solves accurate only in its own norm. */
+enum { MODERATE_OCTAVES = 32 };
+
 static double power_of_two(int32_t level) {
     const int64_t exponent = snlp_max(-500, snlp_min(500, (level + SNLP_OCTAVE / 2) >> 4));
     const uint64_t bits = (uint64_t)(exponent + 1023) << 52;
@@ -19,17 +22,15 @@ static void apply(snlp_factor *factor, const snlp_matrix *a, const int32_t *leve
     factor->scaled = true;
 }
 
-static snlp_status rescale(snlp_factor *factor, const double *values, bool by_matching) {
+snlp_status snlp_rescale(snlp_factor *factor, const double *values, int octaves) {
     snlp_matrix a = factor->symbolic->pattern;
     a.values = values;
     int32_t *level = (int32_t *)factor->solution.data, *work = level + a.n;
     snlp_equilibrate(&a, level, work);
-    const snlp_status status = by_matching ? snlp_match(&a, level, work) : SNLP_OK;
+    const snlp_status status = octaves ? snlp_match(&a, 0, octaves, level, work) : SNLP_OK;
     if (!status) apply(factor, &a, level);
     return status;
 }
-
-snlp_status snlp_scale_by_matching(snlp_factor *factor, const double *values) { return rescale(factor, values, true); }
 
 snlp_status snlp_scale(snlp_factor *factor, const double *values) {
     const snlp_matrix *a = &factor->symbolic->pattern;
@@ -37,5 +38,6 @@ snlp_status snlp_scale(snlp_factor *factor, const double *values) {
     const double drift = snlp_larger(8, sqrt(factor->rule.limit));
     const snlp_fit fit = factor->kernels->scale_entries(a->start[a->n], values, factor->entry_scale, drift, factor->values);
     if (fit == SNLP_INFINITE) return SNLP_NOT_FINITE;
-    return fit == SNLP_FITS && factor->scaled ? SNLP_OK : rescale(factor, values, false);
+    if (fit == SNLP_FITS && factor->scaled) return SNLP_OK;
+    return snlp_rescale(factor, values, factor->prefers_matching ? MODERATE_OCTAVES : 0);
 }

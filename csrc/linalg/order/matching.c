@@ -1,7 +1,7 @@
 /* Maximum-product matching by shortest augmenting paths (Duff and Koster, 2001), on integer logarithms. */
 #include "linalg/order/order.h"
 
-enum { FAR = INT32_MAX, SHORT_SEARCH = 256, BUDGET_PER_ENTRY = 24, WIDEST_SCALE = 400 * SNLP_OCTAVE };
+enum { FAR = INT32_MAX, SHORT_SEARCH = 256, BUDGET_PER_ENTRY = 24, LONGEST_PATH = 4 * SNLP_MOST_OCTAVES * SNLP_OCTAVE };
 
 typedef struct {
     int32_t row, cost;
@@ -58,18 +58,17 @@ static int32_t slack(const matching *m, edge e, int32_t column) {
 /* Dijkstra's search from a free column. Returns the nearest free row, or -1. */
 static int32_t search(matching *m, int32_t column) {
     int32_t nearest = -1, shortest = FAR;
-    int64_t allowed = snlp_max(m->budget, SHORT_SEARCH);
-    for (int32_t reached = 0; allowed > 0;) {
+    int64_t allowed = snlp_max(m->budget, SHORT_SEARCH + m->start[column + 1] - m->start[column]);
+    for (int32_t reached = 0; (allowed -= m->start[column + 1] - m->start[column]) >= 0;) {
         for (int64_t e = m->start[column]; e < m->start[column + 1]; e++) {
             const int32_t row = m->edges[e].row;
             const int64_t length = (int64_t)reached + slack(m, m->edges[e], column);
-            if (length >= shortest || length >= m->distance[row] || length > 4 * WIDEST_SCALE) continue;
+            if (length >= shortest || length >= m->distance[row] || length > LONGEST_PATH) continue;
             if (m->distance[row] == FAR) m->touched[m->touched_count++] = row;
             m->distance[row] = (int32_t)length, m->via[row] = column;
             if (m->column_of[row] < 0) nearest = row, shortest = (int32_t)length;
             else push(m, length << 32 | row);
         }
-        allowed -= m->start[column + 1] - m->start[column];
         m->budget -= m->start[column + 1] - m->start[column];
         int32_t row;
         do {
@@ -116,7 +115,7 @@ static void match_greedily(const snlp_matrix *a, matching *m) {
         }
 }
 
-snlp_status snlp_match(const snlp_matrix *a, int32_t *scale, int32_t *match) {
+snlp_status snlp_match(const snlp_matrix *a, int32_t first, int octaves, int32_t *scale, int32_t *match) {
     const int32_t n = a->n;
     snlp_scratch s = {0};
     matching m = {
@@ -141,12 +140,12 @@ snlp_status snlp_match(const snlp_matrix *a, int32_t *scale, int32_t *match) {
     }
     match_greedily(a, &m);
     bool moderate = true;
-    for (int32_t j = 0; j < n; j++)
+    for (int32_t j = first; j < n; j++)
         if (m.row_of[j] < 0) augment(&m, j);
-    /* Along a chain the duals can grow without bound. Such a scaling would overflow, and the first one stays. */
+    /* Along a chain the duals can grow without bound. */
     for (int32_t j = 0; j < n; j++) {
         const int64_t change = ((int64_t)m.row_dual[j] + m.column_dual[j]) / 2 - scale[j];
-        moderate &= -WIDEST_SCALE < change && change < WIDEST_SCALE;
+        moderate &= -octaves * SNLP_OCTAVE <= change && change <= octaves * SNLP_OCTAVE;
     }
     for (int32_t j = 0; j < n && moderate; j++) scale[j] = (m.row_dual[j] + m.column_dual[j]) >> 1;
     snlp_raise_scale(a, scale, m.via);

@@ -30,10 +30,12 @@ void snlp_equilibrate(const snlp_matrix *a, int32_t *scale, int32_t *work);
 /* Raises a scale that already satisfies the inequality until each row reaches it. */
 void snlp_raise_scale(const snlp_matrix *a, int32_t *scale, int32_t *work);
 
-/* Matches each column j to a row match[j], or -1, so that the product of the matched entries is largest. Turns an
- * equilibrating `scale` into one under which the matched entries are one. The work is bounded by a multiple of the
- * entries; columns beyond that budget stay unmatched. */
-snlp_status snlp_match(const snlp_matrix *a, int32_t *scale, int32_t *match);
+enum { SNLP_MOST_OCTAVES = 400 };
+
+/* Matches each column j from `first` on to a row match[j], or -1, so that the product of the matched entries is largest.
+ * Turns an equilibrating `scale` into one under which the matched entries are one, unless that moves some row by more
+ * than `octaves`. The work is bounded by a multiple of the entries; columns beyond that budget stay unmatched. */
+snlp_status snlp_match(const snlp_matrix *a, int32_t first, int octaves, int32_t *scale, int32_t *match);
 
 /* Chooses the 2x2 pivots to keep together: partner[i] is the other row of i's pair, or i itself. */
 snlp_status snlp_pair(const snlp_matrix *a, int32_t *partner);
@@ -45,8 +47,13 @@ typedef struct {
     int32_t *neighbor;
     int32_t *row;    /* each node's first row */
     int32_t *weight; /* how many rows it has */
+    const bool *kept; /* NULL, or for each row whether it must come last */
     snlp_scratch storage;
 } snlp_graph;
+
+static inline bool snlp_node_is_kept(const snlp_graph *graph, int32_t node) {
+    return graph->kept && graph->kept[graph->row[node]];
+}
 
 snlp_status snlp_graph_build(const snlp_matrix *a, const int32_t *partner, snlp_graph *graph);
 

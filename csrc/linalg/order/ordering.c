@@ -32,7 +32,7 @@ static void watch_forks(void) { pthread_atfork(NULL, NULL, reset_turn); }
 /* The graph without its dense nodes, in the index type of both libraries. */
 typedef struct {
     int64_t nodes, *start, *neighbor, *weight, *order, *inverse;
-    int32_t *original; /* the nodes that stay, then the dense ones */
+    int32_t *original; /* the nodes that stay, then the dense ones, then the kept ones */
 } sparse_part;
 
 static bool set_dense_aside(const snlp_graph *g, snlp_scratch *s, sparse_part *part) {
@@ -46,10 +46,12 @@ static bool set_dense_aside(const snlp_graph *g, snlp_scratch *s, sparse_part *p
         .original = SNLP_TAKE(s, int32_t, nodes),
     };
     if (s->failed) return false;
-    const double dense = snlp_larger(5 * sqrt(nodes), 40 + 10.0 * (double)g->start[nodes] / nodes);
+    const double dense = snlp_larger(5 * sqrt(nodes), 40 + 10.0 * (double)g->start[nodes] / (nodes + 1.0));
     int64_t *renamed = part->inverse, edges = 0;
-    for (int32_t u = 0, last = nodes; u < nodes; u++) {
-        renamed[u] = (double)(g->start[u + 1] - g->start[u]) > dense ? --last : part->nodes++;
+    int32_t kept = nodes;
+    for (int32_t u = 0; u < nodes; u++) kept -= snlp_node_is_kept(g, u);
+    for (int32_t u = 0, last = kept; u < nodes; u++) {
+        renamed[u] = snlp_node_is_kept(g, u) ? kept++ : (double)(g->start[u + 1] - g->start[u]) > dense ? --last : part->nodes++;
         part->original[renamed[u]] = u;
     }
     for (int64_t k = 0; k < part->nodes; k++) {
@@ -64,6 +66,10 @@ static bool set_dense_aside(const snlp_graph *g, snlp_scratch *s, sparse_part *p
 
 static snlp_status run_code(snlp_ordering ordering, sparse_part *p) {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
+    if (ordering == SNLP_GIVEN_ORDER) {
+        for (int64_t k = 0; k < p->nodes; k++) p->order[k] = k;
+        return SNLP_OK;
+    }
     void *code = find_code(ordering);
     if (!code) return SNLP_ORDERING_FAILED;
     if (ordering == SNLP_MINIMUM_DEGREE) {
@@ -85,17 +91,13 @@ static snlp_status order_by(snlp_ordering ordering, const snlp_graph *g, sparse_
 }
 
 snlp_status snlp_order(const snlp_graph *g, snlp_tree *tree, snlp_ordering *used) {
-    if (!find_code || g->nodes <= TOO_FEW_TO_ORDER) {
-        for (int32_t k = 0; k < g->nodes; k++) tree->node[k] = k;
-        *used = SNLP_GIVEN_ORDER;
-        return snlp_tree_complete(g, tree);
-    }
     snlp_scratch s = {0};
     sparse_part part;
     if (!set_dense_aside(g, &s, &part)) return snlp_finish(&s, SNLP_OUT_OF_MEMORY);
-    snlp_status status = order_by(*used = SNLP_MINIMUM_DEGREE, g, &part, tree);
     const int64_t edges = part.start[part.nodes];
-    if (status || !edges || tree->flops < DISSECT_ABOVE * (double)(edges + 20000)) return snlp_finish(&s, status);
+    *used = find_code && edges && part.nodes > TOO_FEW_TO_ORDER ? SNLP_MINIMUM_DEGREE : SNLP_GIVEN_ORDER;
+    snlp_status status = order_by(*used, g, &part, tree);
+    if (status || *used == SNLP_GIVEN_ORDER || tree->flops < DISSECT_ABOVE * (double)(edges + 20000)) return snlp_finish(&s, status);
 
     snlp_tree other;
     status = snlp_tree_create(g->nodes, &other);

@@ -36,7 +36,7 @@ snlp_status snlp_pair(const snlp_matrix *a, int32_t *partner) {
         for (int32_t j = 0; j < n; j++) partner[j] = j;
         return snlp_finish(&s, SNLP_OK);
     }
-    const snlp_status status = snlp_match(a, scale, match);
+    const snlp_status status = snlp_match(a, 0, SNLP_MOST_OCTAVES, scale, match);
     if (status) return snlp_finish(&s, status);
     mark_weak(a, scale, strength);
 

@@ -28,13 +28,25 @@ static void try_merge(group *g, const int32_t *below, int32_t child, int32_t par
     c->top = parent;
 }
 
-static void merge_nodes(const snlp_graph *graph, const snlp_tree *tree, group *g) {
+/* The kept nodes make one front, with nothing else in it. Returns its top node, or -1. */
+static int32_t merge_kept(const snlp_graph *graph, const snlp_tree *tree, group *g) {
+    int32_t top = -1;
+    for (int32_t k = graph->nodes - 1; graph->kept && k >= 0; k--) {
+        if (!snlp_node_is_kept(graph, tree->node[k])) continue;
+        if (top < 0) top = k;
+        else g[k].top = top, g[top].pivots += g[k].pivots;
+    }
+    return top;
+}
+
+static int32_t merge_nodes(const snlp_graph *graph, const snlp_tree *tree, group *g) {
     for (int32_t k = 0; k < graph->nodes; k++) g[k].child = -1;
     for (int32_t k = 0; k < graph->nodes; k++) {
         const int32_t weight = graph->weight[tree->node[k]], parent = tree->parent[k];
         g[k].pivots = weight, g[k].top = k;
         g[k].entries = (double)weight * tree->below[k];
         g[k].cycles = snlp_front_cycles(weight, tree->below[k], g[k].entries);
+        if (snlp_node_is_kept(graph, tree->node[k])) continue;
         /* The child that shares most rows has the first claim on the room in a small front. */
         int32_t closest = g[k].child;
         for (int32_t c = closest; c >= 0; c = g[c].sibling)
@@ -44,7 +56,9 @@ static void merge_nodes(const snlp_graph *graph, const snlp_tree *tree, group *g
             if (c != closest) try_merge(g, tree->below, c, k);
         if (parent >= 0) g[k].sibling = g[parent].child, g[parent].child = k;
     }
+    const int32_t kept = merge_kept(graph, tree, g);
     for (int32_t k = graph->nodes - 1; k >= 0; k--) g[k].top = g[g[k].top].top;
+    return kept;
 }
 
 typedef struct {
@@ -108,10 +122,11 @@ snlp_status snlp_amalgamate(snlp_symbolic *s, const snlp_graph *graph, const snl
     subtree *family = SNLP_TAKE(&scratch, subtree, nodes);
     if (scratch.failed) return snlp_finish(&scratch, SNLP_OUT_OF_MEMORY);
     g[nodes].cycles = 0;
-    merge_nodes(graph, tree, g);
+    const int32_t kept = merge_nodes(graph, tree, g);
     number_fronts(nodes, tree, g, number, family);
 
     s->front_count = number[nodes];
+    s->kept_front = kept < 0 ? -1 : number[kept];
     s->fronts = SNLP_TAKE(&s->storage, snlp_front, s->front_count);
     s->permutation = SNLP_TAKE(&s->storage, int32_t, s->pattern.n);
     *cycles = SNLP_NEW(double, s->front_count);

@@ -4,7 +4,7 @@
 #include "linalg/ldl.h"
 #include "linalg/symbolic/symbolic.h"
 
-static snlp_status check_matrix(const snlp_matrix *a) {
+snlp_status snlp_check_matrix(const snlp_matrix *a) {
     if (a->n < 0 || !a->start) return SNLP_BAD_ARGUMENT;
     if (a->start[0]) return SNLP_BAD_PATTERN;
     for (int32_t j = 0; j < a->n; j++)
@@ -42,10 +42,18 @@ static snlp_status check_permutation(int32_t n, const int32_t *permutation, int3
     return SNLP_OK;
 }
 
-static snlp_status build_fronts(snlp_symbolic *s, const int32_t *partner, const int32_t *permutation, double **cycles) {
+static snlp_status check_partners(int32_t n, const int32_t *partner) {
+    for (int32_t i = 0; i < n; i++)
+        if (partner[i] < 0 || partner[i] >= n || partner[partner[i]] != i) return SNLP_BAD_ARGUMENT;
+    return SNLP_OK;
+}
+
+static snlp_status build_fronts(snlp_symbolic *s, const snlp_plan *plan, const int32_t *partner, double **cycles) {
+    const int32_t *permutation = plan->permutation;
     snlp_graph graph;
     snlp_tree tree = {0};
     snlp_status status = snlp_graph_build(&s->pattern, partner, &graph);
+    graph.kept = plan->kept;
     if (!status) status = snlp_tree_create(graph.nodes, &tree);
     if (!status && permutation) memcpy(tree.node, permutation, (size_t)graph.nodes * sizeof *permutation);
     if (!status) status = permutation ? snlp_tree_complete(&graph, &tree) : snlp_order(&graph, &tree, &s->ordering);
@@ -81,7 +89,7 @@ static void predict_size(snlp_symbolic *s) {
 snlp_status snlp_analyze_with(const snlp_matrix *a, const snlp_plan *plan, snlp_symbolic **symbolic) {
     if (!symbolic) return SNLP_BAD_ARGUMENT;
     *symbolic = NULL;
-    snlp_status status = check_matrix(a);
+    snlp_status status = snlp_check_matrix(a);
     if (status) return status;
     snlp_symbolic *s = SNLP_ZEROS(snlp_symbolic, 1);
     if (!s) return SNLP_OUT_OF_MEMORY;
@@ -90,8 +98,8 @@ snlp_status snlp_analyze_with(const snlp_matrix *a, const snlp_plan *plan, snlp_
     int32_t *partner = SNLP_NEW(int32_t, a->n);
     status = partner ? copy_pattern(s, a) : SNLP_OUT_OF_MEMORY;
     if (!status && plan->permutation) status = check_permutation(a->n, plan->permutation, partner);
-    else if (!status && !plan->partner) status = snlp_pair(a, partner);
-    if (!status) status = build_fronts(s, plan->partner ? plan->partner : partner, plan->permutation, &cycles);
+    else if (!status) status = plan->partner ? check_partners(a->n, plan->partner) : snlp_pair(a, partner);
+    if (!status) status = build_fronts(s, plan, plan->partner ? plan->partner : partner, &cycles);
     if (!status) status = snlp_map_fronts(s);
     if (!status) status = snlp_cut_segments(s, cycles);
     if (!status) status = snlp_map_columns(s);

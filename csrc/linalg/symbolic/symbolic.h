@@ -40,7 +40,7 @@ typedef struct {
 struct snlp_symbolic {
     atomic_int holders;
     snlp_matrix pattern;
-    int32_t kept;         /* the last variables, which are never eliminated */
+    int32_t kept_front;   /* the root that holds the rows of a Schur complement, or -1 */
     int32_t *permutation; /* the row that each variable is */
     int32_t front_count, segment_count, leaf_count, slot_count;
     snlp_front *fronts;

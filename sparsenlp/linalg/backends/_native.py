@@ -11,6 +11,7 @@ from sparsenlp.linalg.backends._interface import Inertia
 
 _DEFAULT_THRESHOLD = 0.01
 _TIGHTEST_THRESHOLD = 0.1
+_FIXED_ZERO_TOLERANCE = 1e-14
 
 
 def assemble_factors(
@@ -28,10 +29,11 @@ def assemble_factors(
 
 
 class NativeSolver:
-    def __init__(self, symbolic: _core.Symbolic, threads: int | None, threshold: float | None) -> None:
+    def __init__(self, factor: _core.Factor, threads: int | None = None, threshold: float | None = None) -> None:
         self._threshold = _DEFAULT_THRESHOLD if threshold is None else threshold
-        self._factor = _core.Factor(symbolic)
-        self._factor.configure(threads, self._threshold)
+        self._factor = factor
+        # A caller who trades accuracy for speed in the pivots does without the estimates of their rounding errors too.
+        self._factor.configure(threads, self._threshold, None if threshold is None else _FIXED_ZERO_TOLERANCE)
 
     def factor(self, values: Vector, max_negative: int | None = None) -> Inertia | None:
         counts = self._factor.refactor(values, -1 if max_negative is None else max_negative)
@@ -73,7 +75,7 @@ class NativeAnalysis:
         self.symbolic = symbolic
 
     def solver(self, threads: int | None = None, threshold: float | None = None) -> NativeSolver:
-        return NativeSolver(self.symbolic, threads, threshold)
+        return NativeSolver(_core.Factor(self.symbolic), threads, threshold)
 
 
 def analyze(pattern: Pattern, values: Vector | None) -> NativeAnalysis:

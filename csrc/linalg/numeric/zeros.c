@@ -1,0 +1,174 @@
+/* Decides which small pivots are zero eigenvalues, by comparing each with an estimate of its own rounding error.
+ *
+ * Pivot j is v'Kv, where v = inv(L') e_j. The factorization is exact for a matrix within eps |L||D||L'| of K, so the
+ * pivot is uncertain by about eps times the sum of v_i^2 (|L||D||L'|)_ii. The ratio does not depend on the scaling.
+ */
+#include <float.h>
+#include <stdlib.h>
+
+#include "linalg/numeric/factor.h"
+
+/* A pivot within this many estimated errors of zero is hidden by them. */
+static const double HIDDEN = 4;
+
+/* A pivot within this many has lost a third of its digits: the spectrum sinks into the errors without a clear gap. */
+static const double NEARLY_HIDDEN = 3e10;
+
+/* Pivots below these, in the scaled matrix, are judged: always, and where a closer look is called for. */
+static const double SUSPECT = 1e-9, DOUBTFUL = 1e-3;
+
+/* A 1x1 pivot, or one eigenvalue of a 2x2 pivot. `column` is the pivot's last. */
+typedef struct {
+    snlp_eigenpair pair;
+    double error;
+    int32_t front, column;
+} suspect;
+
+static int by_size(const void *left, const void *right) {
+    const suspect *a = left, *b = right;
+    if (fabs(a->pair.value) != fabs(b->pair.value)) return fabs(a->pair.value) < fabs(b->pair.value) ? -1 : 1;
+    if (a->front != b->front || a->column != b->column) return a->front != b->front ? a->front - b->front : a->column - b->column;
+    return (a->pair.value > b->pair.value) - (a->pair.value < b->pair.value);
+}
+
+static bool is_suspect(const snlp_pivots *inverse, int32_t j, double below) {
+    return (fabs(inverse->diagonal[j]) + fabs(inverse->coupling[j])) * below > 1;
+}
+
+static int32_t list_suspects(const snlp_factor *f, double below, suspect *list) {
+    int32_t count = 0;
+    for (int32_t k = 0; k < f->symbolic->front_count; k++)
+        for (int32_t t = snlp_column_count(f, k) - 1; t >= 0; t--) {
+            const int32_t j = f->fronts[k].panel ? f->fronts[k].panel->rows[t] : f->symbolic->fronts[k].first + t;
+            const int32_t mate = f->inverse.mate[j];
+            if (is_suspect(&f->inverse, j, below) || is_suspect(&f->inverse, mate, below)) {
+                snlp_eigenpair pairs[2];
+                snlp_eigenpairs(&f->inverse, j, pairs);
+                for (int e = 0; e < 2; e++)
+                    if (pairs[e].value && fabs(pairs[e].value) < below) list[count++] = (suspect){pairs[e], 0, k, t};
+            }
+            t -= mate != j;
+        }
+    qsort(list, (size_t)count, sizeof *list, by_size);
+    return count;
+}
+
+void snlp_eigenpairs(const snlp_pivots *inverse, int32_t j, snlp_eigenpair pairs[2]) {
+    const snlp_two p = snlp_pivot_of(inverse, j);
+    const double mean = (p.a + p.c) / 2, large = mean + copysign(hypot((p.a - p.c) / 2, p.b), mean);
+    const bool from_first = fabs(large - p.c) >= fabs(large - p.a);
+    const double x = from_first ? large - p.c : p.b, y = from_first ? p.b : large - p.a, length = hypot(x, y);
+    pairs[0] = (snlp_eigenpair){large, length ? x / length : 1, length ? y / length : 0};
+    pairs[1] = (snlp_eigenpair){snlp_has_rank_two(p) ? snlp_determinant(p) / large : 0, -pairs[0].mate, pairs[0].own};
+}
+
+static int32_t first_descendant(const snlp_symbolic *s, int32_t front) {
+    while (s->fronts[front].child >= 0) front = s->fronts[front].child;
+    return front;
+}
+
+/* Solves for v, which must start as zero and is nonzero only in the subtree. Adds the entries it reads to `work`. */
+static double estimate_error(const snlp_factor *f, const suspect *x, double *v, double *work) {
+    const snlp_symbolic *s = f->symbolic;
+    const int32_t own = snlp_column_of(f, x->front, x->column).variable;
+    double total = 0, later = -1; /* the weight of a 2x2 pivot's second column, until its first comes */
+    v[f->inverse.mate[own]] = x->pair.mate, v[own] = x->pair.own;
+    for (int32_t k = x->front, lowest = first_descendant(s, k); k >= lowest; k--)
+        for (int32_t t = k == x->front ? x->column : snlp_column_count(f, k) - 1; t >= 0; t--) {
+            const snlp_column column = snlp_column_of(f, k, t);
+            double sum = v[column.variable], weight = 0;
+            for (int32_t e = column.count - 1; e >= 0; e--) {
+                const double term = column.values[e] * v[snlp_variable(s, column.rows[e])];
+                sum -= term, weight += term * term;
+            }
+            v[column.variable] = sum = fabs(sum) < 1e-100 ? 0 : sum;
+            weight += sum * sum, *work += column.count + 4;
+            const snlp_two pivot = snlp_pivot_of(&f->inverse, column.variable);
+            total += fabs(pivot.a) * weight;
+            if (f->inverse.mate[column.variable] == column.variable) continue;
+            if (later >= 0) total += 2 * fabs(pivot.b) * sqrt(weight * later);
+            later = later < 0 ? weight : -1;
+        }
+    return DBL_EPSILON * total;
+}
+
+static void clear_subtree(const snlp_symbolic *s, int32_t front, double *v) {
+    const int32_t begin = s->fronts[first_descendant(s, front)].first, end = s->fronts[front].first + s->fronts[front].pivots;
+    memset(v + begin, 0, (size_t)(end - begin) * sizeof *v);
+}
+
+/* v'Kv in twice the working precision: the pivot of the matrix as it is stored, to second order. */
+static double true_pivot(const snlp_factor *f, const double *v, double *by_row) {
+    const snlp_matrix *a = &f->symbolic->pattern;
+    double high = 0, low = 0;
+    for (int32_t j = 0; j < a->n; j++) by_row[f->symbolic->permutation[j]] = v[j];
+    for (int32_t j = 0; j < a->n; j++)
+        for (int64_t e = a->start[j]; by_row[j] && e < a->start[j + 1]; e++) {
+            const double entry = (a->index[e] == j ? 1 : 2) * f->values[e], other = by_row[a->index[e]];
+            const double pair = by_row[j] * other;
+            const volatile double term = entry * pair; /* rounded here, never fused into the sum */
+            const double sum = high + term, part = sum - high;
+            low += (high - (sum - part)) + (term - part) + fma(entry, pair, -term) + entry * fma(by_row[j], other, -pair);
+            high = sum;
+        }
+    return high + low;
+}
+
+/* Replaces a 1x1 pivot by `value`, or takes one eigenvalue out of a 2x2 pivot. */
+static void replace_pivot(snlp_factor *f, const suspect *x, double value) {
+    const int32_t j = snlp_column_of(f, x->front, x->column).variable, mate = f->inverse.mate[j];
+    f->tally.negative += (value < 0) - (x->pair.value < 0), f->tally.zero += !value;
+    if (mate == j) return snlp_set_single(&f->inverse, j, value ? 1 / value : 0);
+    snlp_eigenpair pairs[2];
+    snlp_eigenpairs(&f->inverse, j, pairs);
+    const snlp_eigenpair left = pairs[fabs(pairs[0].own * x->pair.own + pairs[0].mate * x->pair.mate) > 0.5];
+    const double inverse = left.value ? 1 / left.value : 0;
+    snlp_set_two(&f->inverse, j, mate,
+                 (snlp_two){left.own * left.own * inverse, left.own * left.mate * inverse, left.mate * left.mate * inverse});
+}
+
+/* A rank is well defined only at a gap. Where there is none and a single pivot is hidden, its true value is found. */
+static double rescue(const snlp_factor *f, const suspect *x, double *v) {
+    const int32_t j = snlp_column_of(f, x->front, x->column).variable;
+    double work = 0;
+    if (f->inverse.mate[j] != j) return 0;
+    estimate_error(f, x, v, &work);
+    const double value = true_pivot(f, v, v + f->symbolic->pattern.n);
+    return fabs(value) > 1e-4 * x->error ? value : 0;
+}
+
+/* Judges the pivots below a size. `allowance` is work, in entries of L, that it may spend in any case. */
+static snlp_status judge(snlp_factor *f, double below, double allowance) {
+    const int32_t n = f->symbolic->pattern.n;
+    int32_t count = 0, hidden = 0;
+    for (int32_t j = 0; j < n; j++) count += is_suspect(&f->inverse, j, below);
+    if (!count) return SNLP_OK;
+    suspect *list = (suspect *)snlp_reserve(&f->workers->pivoting, 2 * (int64_t)count * (int64_t)(sizeof *list / sizeof(double)));
+    if (!list) return SNLP_OUT_OF_MEMORY;
+    count = list_suspects(f, below, list);
+    double *v = memset(f->solution.data, 0, (size_t)n * sizeof *v);
+    /* From the smallest up, until about one solve has been spent on pivots that turned out sound. Zeros may cost more,
+     * and beyond that limit they are judged by the largest error so far. */
+    double wasted = 0, spent = 0;
+    bool gradual = false;
+    for (suspect *x = list; x < list + count && wasted < 0.5 * f->tally.entries + allowance; x++) {
+        double work = 0;
+        x->error = f->hidden_error;
+        if (spent < 100 * f->tally.entries + 1e9) x->error = estimate_error(f, x, v, &work), clear_subtree(f->symbolic, x->front, v);
+        if (fabs(x->pair.value) <= HIDDEN * x->error) spent += work, f->hidden_error = snlp_larger(f->hidden_error, x->error), list[hidden++] = *x;
+        else wasted += work, gradual |= fabs(x->pair.value) <= NEARLY_HIDDEN * x->error;
+        if (snlp_interrupted()) return SNLP_INTERRUPTED;
+    }
+    const double value = hidden == 1 && gradual && !f->tally.zero ? rescue(f, list, v) : 0;
+    for (int32_t k = 0; k < hidden; k++) replace_pivot(f, &list[k], value);
+    return SNLP_OK;
+}
+
+/* An ill-conditioned leading block magnifies the errors. So where a closer look is cheap, or the matrix is singular
+ * anyway, much larger pivots are judged too. */
+snlp_status snlp_find_zeros(snlp_factor *f) {
+    f->hidden_error = 0;
+    const bool thorough = f->tally.zero || f->symbolic->pattern.n < 1000;
+    const snlp_status status = thorough ? SNLP_OK : judge(f, SUSPECT, 0);
+    return !status && (thorough || f->tally.zero) ? judge(f, DOUBTFUL, 30 * f->tally.entries) : status;
+}

@@ -1,0 +1,101 @@
+/* Diagonal changes that give a KKT matrix the inertia (n, m, 0): by trial (sections 4.1.1 and 4.4), or in one pass. */
+#include "linalg/staged/staged.h"
+
+/* The trials of Waechter and Biegler (2006). */
+static const double FIRST_SHIFT = 1e-4, LEAST_SHIFT = 1e-20, GREATEST_SHIFT = 1e300;
+static const double FIRST_GROWTH = 100, GROWTH = 8, DECAY = 3, FIRST_DUAL_SHARE = 1e-8;
+
+/* One pass cannot come back to a pivot, so it takes any below this, in the scaled matrix, for zero. */
+static const double NEGLIGIBLE = 1e-11;
+
+typedef struct {
+    snlp_factor *factor;
+    const double *values;
+    int32_t variables;
+    double jacobian_size, *change;
+    int32_t *factorizations;
+} job;
+
+static double jacobian_size(const snlp_matrix *a, int32_t variables) {
+    double size = 0;
+    for (int64_t e = 0; e < a->start[variables]; e++) size = snlp_larger(size, a->index[e] < variables ? 0 : fabs(a->values[e]));
+    return size;
+}
+
+static bool is_right(const job *k) {
+    return !k->factor->tally.zero && k->factor->tally.negative == k->factor->symbolic->pattern.n - k->variables;
+}
+
+static snlp_status in_one_pass(const job *k) {
+    snlp_factor *f = k->factor;
+    const snlp_symbolic *s = f->symbolic;
+    double *scaled = SNLP_NEW(double, s->pattern.n);
+    if (!scaled) return SNLP_OUT_OF_MEMORY;
+    ++*k->factorizations;
+    const snlp_status status = snlp_refactor_controlled(f, k->values, k->variables, f->rule.limit, NEGLIGIBLE,
+                                                        (snlp_control){.shifts = true, .jacobian_size = k->jacobian_size, .change = scaled});
+    for (int32_t j = 0; j < s->pattern.n && !status; j++) {
+        k->change[s->permutation[j]] = scaled[j] / f->scale[j] / f->scale[j];
+        f->values[s->pattern.start[s->permutation[j]]] += scaled[j];
+    }
+    snlp_release(scaled);
+    return status;
+}
+
+/* Factors with H + shift I, and with D shrunk and then raised by the share `dual`. */
+static snlp_status try_shift(const job *k, double *trial, double shift, double shrink, double dual) {
+    snlp_factor *f = k->factor;
+    const snlp_matrix *a = &f->symbolic->pattern;
+    for (int32_t j = 0; j < a->n; j++) {
+        const double diagonal = k->values[a->start[j]], scale = dual ? f->row_scale[j] : 1;
+        k->change[j] = j < k->variables ? shift : -shrink * diagonal - snlp_dual_shift(dual, k->jacobian_size, scale) / scale / scale;
+        trial[a->start[j]] = diagonal + k->change[j];
+    }
+    ++*k->factorizations;
+    return snlp_refactor(f, trial);
+}
+
+/* Too few negative eigenvalues mean dependent constraints, which no change to H mends. */
+static bool lacks_rank(const job *k) {
+    const snlp_factor *f = k->factor;
+    return f->tally.negative < f->symbolic->pattern.n - k->variables;
+}
+
+static snlp_status by_trial(const job *k, bool full, double *trial, double *last) {
+    double shift = 0, dual = 0;
+    for (;;) {
+        const snlp_status status = try_shift(k, trial, shift, full ? shift / (1 + 2 * shift) : 0, dual);
+        if (status && status != SNLP_WRONG_INERTIA) return status;
+        if (!status && is_right(k)) break;
+        if (!status && lacks_rank(k)) dual = dual ? FIRST_GROWTH * dual : FIRST_DUAL_SHARE;
+        else if (shift) shift *= *last ? GROWTH : FIRST_GROWTH;
+        else shift = *last ? snlp_larger(LEAST_SHIFT, *last / DECAY) : FIRST_SHIFT;
+        if (shift > GREATEST_SHIFT || dual > GREATEST_SHIFT) return SNLP_NOT_FINITE;
+    }
+    if (shift) *last = shift;
+    return SNLP_OK;
+}
+
+snlp_status snlp_convexify(snlp_factor *f, const double *values, int32_t variables, snlp_convexification method,
+                           double *shift, double *change, int32_t *factorizations) {
+    if (!f || !shift || !factorizations || (unsigned)method > SNLP_INERTIA_CONTROLLING) return SNLP_BAD_ARGUMENT;
+    snlp_matrix a = f->symbolic->pattern;
+    a.values = values;
+    if ((!change && a.n) || !(*shift >= 0 && *shift < INFINITY)) return SNLP_BAD_ARGUMENT;
+    snlp_status status = snlp_check_saddle_point(&a, variables);
+    if (status) return status;
+    const job k = {f, values, variables, jacobian_size(&a, variables), change, factorizations};
+    *factorizations = 0;
+    if (method == SNLP_INERTIA_CONTROLLING) status = in_one_pass(&k);
+    if (method == SNLP_INERTIA_CONTROLLING && (status || is_right(&k))) return status;
+
+    double *trial = SNLP_NEW(double, a.start[a.n]);
+    const int64_t max_negative = f->max_negative;
+    if (trial && a.n) memcpy(trial, values, (size_t)a.start[a.n] * sizeof *trial);
+    f->max_negative = a.n - variables;
+    status = trial ? by_trial(&k, method == SNLP_FULL_DIAGONAL, trial, shift) : SNLP_OUT_OF_MEMORY;
+    f->max_negative = max_negative;
+    f->factored = !status;
+    snlp_release(trial);
+    return status;
+}

@@ -1,0 +1,93 @@
+/* The Schur complement, as the root front of a factorization that stops there. */
+#include "linalg/numeric/pivoting.h"
+
+/* A pivot that reaches the root cannot wait for the kept rows, so ever larger multipliers are allowed. */
+static const double LIMITS[] = {1e2, 1e5, 1e9, 1e13};
+
+/* The root holds the kept rows and then the delayed ones. Moves those to the front, and eliminates them. */
+static snlp_status eliminate_delayed(snlp_factor *f, snlp_panel *root, int32_t delayed) {
+    const int64_t height = snlp_up8(root->order);
+    double *space = snlp_reserve(&f->workers->pivoting, 3 * height + snlp_elimination_work(root->order, delayed));
+    if (!space) return SNLP_OUT_OF_MEMORY;
+    snlp_elimination e = {
+        .kernels = f->kernels, .rule = {.negligible = 1e-14}, .values = root->values, .height = height,
+        .order = root->order, .columns = delayed, .rows = root->rows,
+        .d = {space, space + height, (int32_t *)(space + 2 * height)}, .work = space + 3 * height,
+    };
+    for (int32_t t = 0; t < delayed; t++) snlp_exchange(&e, t, root->order - delayed + t);
+    snlp_status status = SNLP_OK;
+    for (size_t k = 0; k < sizeof LIMITS / sizeof *LIMITS && !status; k++) {
+        e.rule.limit = LIMITS[k];
+        status = snlp_eliminate(f->workers, &e);
+    }
+    if (status) return status;
+    for (int32_t t = 0; t < delayed; t++)
+        if (t >= e.done || (e.d.mate[t] == t && fabs(e.d.diagonal[t]) <= e.rule.negligible)) return SNLP_SINGULAR;
+    const snlp_update update = {
+        .l = e.values, .height = height, .d = e.d, .last_pivot = delayed, .order = e.order, .first_column = delayed,
+        .last_column = e.order, .target = e.values,
+    };
+    if (delayed) snlp_shared_update(f->workers, &update);
+    return (snlp_status)f->status;
+}
+
+static snlp_status read_root(snlp_factor *f, int32_t count, const int32_t *place, double *complement) {
+    const snlp_symbolic *s = f->symbolic;
+    snlp_panel *root = f->fronts[s->kept_front].panel;
+    const int32_t delayed = root->order - count;
+    const snlp_status status = eliminate_delayed(f, root, delayed);
+    for (int64_t j = delayed; j < root->order && !status; j++)
+        for (int64_t i = j; i < root->order; i++) {
+            const int32_t u = root->rows[i], v = root->rows[j];
+            const int64_t row = place[s->permutation[u]], column = place[s->permutation[v]];
+            complement[row * count + column] = complement[column * count + row] =
+                root->values[j * snlp_up8(root->order) + i] / f->scale[u] / f->scale[v];
+        }
+    return status;
+}
+
+/* Pairs the other rows among themselves. */
+static snlp_status pair_others(const snlp_matrix *a, const bool *kept, int32_t *partner) {
+    double *others = SNLP_NEW(double, a->start[a->n]);
+    if (!others) return SNLP_OUT_OF_MEMORY;
+    for (int32_t j = 0; j < a->n; j++)
+        for (int64_t e = a->start[j]; e < a->start[j + 1]; e++) others[e] = kept[j] || kept[a->index[e]] ? 0 : a->values[e];
+    const snlp_status status = snlp_pair(&(snlp_matrix){a->n, a->start, a->index, others}, partner);
+    snlp_release(others);
+    return status;
+}
+
+static snlp_status factor_others(const snlp_matrix *a, const snlp_plan *plan, snlp_factor **factor) {
+    snlp_symbolic *symbolic;
+    snlp_status status = snlp_analyze_with(a, plan, &symbolic);
+    if (!status) status = snlp_factor_create(symbolic, factor);
+    snlp_symbolic_free(symbolic);
+    if (status) return status;
+    snlp_pivots *inverse = &(*factor)->inverse;
+    for (int32_t j = 0; j < a->n; j++) snlp_set_single(inverse, j, 1);
+    status = snlp_refactor(*factor, a->values);
+    return !status && (*factor)->tally.zero ? SNLP_SINGULAR : status;
+}
+
+snlp_status snlp_schur_complement(int32_t n, const int64_t *start, const int32_t *index, const double *values,
+                                  int32_t count, const int32_t *keep, double *complement) {
+    const snlp_matrix a = {n, start, index, values};
+    snlp_status status = snlp_check_matrix(&a);
+    if (status) return status;
+    if (count < 0 || count > n || (count && (!keep || !complement)) || (!values && start[n])) return SNLP_BAD_ARGUMENT;
+    if (!count) return SNLP_OK;
+    snlp_scratch s = {0};
+    bool *kept = SNLP_TAKE_ZEROS(&s, bool, n);
+    int32_t *place = SNLP_TAKE(&s, int32_t, n), *partner = SNLP_TAKE(&s, int32_t, n);
+    if (s.failed) return snlp_finish(&s, SNLP_OUT_OF_MEMORY);
+    for (int32_t k = 0; k < count; k++) {
+        if (keep[k] < 0 || keep[k] >= n || kept[keep[k]]) return snlp_finish(&s, SNLP_BAD_ARGUMENT);
+        kept[keep[k]] = true, place[keep[k]] = k;
+    }
+    snlp_factor *factor = NULL;
+    status = pair_others(&a, kept, partner);
+    if (!status) status = factor_others(&a, &(snlp_plan){.partner = partner, .kept = kept}, &factor);
+    if (!status) status = read_root(factor, count, place, complement);
+    snlp_factor_free(factor);
+    return snlp_finish(&s, status);
+}
