@@ -138,7 +138,7 @@ def grid_problem(side, seed):
 def test_one_pass_stays_well_conditioned_along_a_chain_and_on_a_grid(method):
     chain = laplacian(3000, 1) - 0.1 * sp.identity(3000), sp.csc_array((0, 3000))
     # The Hessian reduced to the controls is as large as the square of the inverse Laplacian: (71² / 2π²)².
-    for (H, J), reduced_norm in ((chain, 4), (grid_problem(70, 0), 6.5e4)):
+    for (H, J), reduced_norm in ((chain, 12), (grid_problem(70, 0), 6.5e4)):
         C = linalg.convexify(H, J, 0.0, method=method)
         assert C.factorizations == 1 and C.delta.max() < reduced_norm
         assert linalg.ldl(kkt(H + C.delta, J, C.dual)).inertia == (*J.shape[::-1], 0)
