@@ -92,8 +92,9 @@ OPERATIONS = {snlp_operation_names[code].decode(): code for code in range(OP_SEL
 
 
 def entry_limit():
-    """The most entries that a matrix of derivatives may have. A solve keeps about 100 bytes for each."""
-    return min(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 100, 2**31 - 2)
+    """The most entries that a matrix of derivatives may have. At about 100 bytes for each, a solve then takes a
+    quarter of the machine's memory."""
+    return min(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 400, 2**31 - 2)
 
 
 cdef void *address(array, int64_t count, bint real, int size, int flags) except? NULL:

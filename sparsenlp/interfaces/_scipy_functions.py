@@ -100,6 +100,7 @@ def _is_scheme(value: Any) -> bool:
 
 
 def _with_arguments(function: Any, args: Any, kwargs: Mapping[str, Any] | None) -> Any:
+    """The function with its extra arguments bound. A quasi-Newton object counts as no function."""
     if not callable(function) or isinstance(function, optimize.HessianUpdateStrategy):
         return None if isinstance(function, optimize.HessianUpdateStrategy) else function
     return lambda *first: function(*first, *args, **(kwargs or {}))

@@ -1,15 +1,18 @@
 """cyipopt's interface: `from sparsenlp.interfaces import cyipopt` takes the place of `import cyipopt`."""
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from sparsenlp import model
+from sparsenlp._ext._model import entry_limit
 from sparsenlp._types import ArrayLike, Vector
 from sparsenlp.interfaces._ipopt_options import translate_option, translate_options
 from sparsenlp.methods import Result, Status, solve
 from sparsenlp.methods._result import Iteration
+from sparsenlp.methods._table import METHODS
 from sparsenlp.model._arrays import real_array, vector_of
 
 __all__ = ["INF", "CyIpoptEvaluationError", "Problem", "minimize_ipopt"]
@@ -103,6 +106,13 @@ class Problem:
             )
         }
         self.__structures = [getattr(source, name, None) for name in ("jacobianstructure", "hessianstructure")]
+        for name, structure, size in zip(
+            ("jacobian", "hessian"), self.__structures, (m * n, n * (n + 1) // 2), strict=True
+        ):
+            if self.__calls[name] and not structure and size > entry_limit():
+                raise ValueError(
+                    f"a dense {name} has {size:,} entries, too many for this machine: define {name}structure"
+                )
         self.__options: dict[str, Any] = {}
         self.__keywords: dict[str, Any] = {}
         self.__scaling = 1.0
@@ -221,12 +231,17 @@ def minimize_ipopt(
     callback: Callable[..., Any] | None = None,
     options: Mapping[Any, Any] | None = None,
 ) -> Any:
-    """As cyipopt's, with `info` in the OptimizeResult. `method`, if given, is one of sparsenlp's."""
+    """As cyipopt's, with `info` in the OptimizeResult. A `method` that is not ours goes to SciPy."""
     from scipy.optimize import OptimizeResult
 
     from sparsenlp.interfaces._scipy import adapted_callback
     from sparsenlp.interfaces._scipy_functions import box_of, constraint_blocks, joined_problem, objective_block
 
+    if method is not None and method not in METHODS:
+        return _with_scipy(
+            (fun, jac, hess, hessp), constraints, kwargs,
+            x0=x0, args=args, method=method, bounds=bounds, tol=tol, callback=callback, options=options,
+        )  # fmt: skip
     given = {"tol": tol, "method": method} | {_text(name): _text(value) for name, value in (options or {}).items()}
     given.pop("eps", None)  # the steps of finite differences are chosen by variable
     verbose = bool(given.pop("disp", False))
@@ -242,3 +257,17 @@ def minimize_ipopt(
     info = _info(problem, result)
     fields = {"status": info["status"], "message": info["status_msg"], "nit": result.nit, **objective.calls}
     return OptimizeResult(x=result.x, fun=result.fun, success=result.success, info=info, **fields)
+
+
+def _with_scipy(functions: tuple[Any, ...], constraints: Any, kwargs: Mapping[str, Any] | None, **rest: Any) -> Any:
+    """SciPy's own minimize, which knows no `kwargs`."""
+    from scipy.optimize import minimize
+
+    def bound(entries: Any, keywords: Mapping[str, Any] | None) -> dict[str, Any]:
+        return {key: functools.partial(f, **keywords) if keywords and callable(f) else f for key, f in entries}
+
+    listed = constraints if isinstance(constraints, (list, tuple)) else [constraints]
+    listed = [bound(c.items(), c.get("kwargs")) if isinstance(c, Mapping) else c for c in listed]
+    return minimize(
+        constraints=listed, **bound(zip(("fun", "jac", "hess", "hessp"), functions, strict=True), kwargs), **rest
+    )

@@ -1,5 +1,6 @@
 """`Problem`: the data that every solve starts from, and the checks on them."""
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
@@ -115,9 +116,10 @@ class Problem:
         return f"constraint {i}" + ("" if self._constraint_names is None else f" ({self.constraint_name(i)})")
 
     def _problem(self) -> "Problem":
-        """Itself, checked again, since the start and the bounds may be changed between solves."""
-        self._set(self.x0, self.lb, self.ub, self.cl, self.cu, self.y0, self.z0)
-        return self
+        """A checked copy for one solve, since the start and the bounds may be changed between solves."""
+        twin = copy.copy(self)
+        twin._set(self.x0, self.lb, self.ub, self.cl, self.cu, self.y0, self.z0)
+        return twin
 
     def _functions(self, threads: int | None = None) -> Functions:
         return self._source.functions(self, threads)

@@ -110,6 +110,11 @@ def test_options(cyipopt):
     assert problem.solve(hs071.START)[1]["status"] == -1
 
 
+def test_a_huge_dense_hessian_is_refused(cyipopt):
+    with pytest.raises(ValueError, match="dense"):
+        cyipopt.Problem(10**6, 0, Dense())
+
+
 def test_a_warm_start_saves_iterations():
     class Counted(Dense):
         def intermediate(self, mode, count, *rest):
@@ -144,3 +149,11 @@ def test_minimize_ipopt(cyipopt):
     )
     assert result.success and result.status == 0 and min(result.nit, result.nfev, result.njev) > 0
     hs071.assert_solution(result.x, result.info["mult_g"], -result.info["mult_x_L"])
+
+
+def test_minimize_ipopt_hands_other_methods_to_scipy(cyipopt):
+    floor = {"type": "ineq", "fun": lambda x, least: x - least, "kwargs": {"least": 3}}
+    result = cyipopt.minimize_ipopt(
+        lambda x, centre: (x[0] - centre) ** 2, [5.0], kwargs={"centre": 2}, method="SLSQP", constraints=floor
+    )
+    assert result.x == pytest.approx([3]) and "info" not in result

@@ -178,7 +178,9 @@ def test_mistakes_are_named(changes, error, message):
 def test_bounds_that_are_changed_later_are_checked():
     problem = chain(lb=[None] * (N - 1) + [-1e20], ub=50)
     assert np.isneginf(problem.lb).all()
-    problem.lb[3] = 60
+    lower = problem.lb
+    solve(problem, max_iter=0)
+    lower[3] = 60
     with pytest.raises(ValueError, match="variable 3 has crossed bounds"):
         solve(problem)
 
