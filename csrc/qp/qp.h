@@ -82,4 +82,8 @@ snlp_qp_outcome snlp_qp_descend(snlp_qp_solver *solver, int64_t iterations);
  * `recenter` the center follows the iterates, so that the limit solves the program without its diagonal. */
 snlp_qp_outcome snlp_qp_interior(snlp_qp_solver *solver, int32_t iterations, double tolerance, bool recenter);
 
+/* Solves the Newton equations on the working set, with the right-hand side b in place of minus the gradient.
+ * SNLP_QP_UNFINISHED, and p is not to be used, where they would need convexifying. */
+snlp_qp_outcome snlp_qp_respond(snlp_qp_solver *solver, const double *b, double *p);
+
 #endif

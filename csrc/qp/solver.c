@@ -73,3 +73,11 @@ double snlp_qp_evaluate(snlp_qp_solver *solver) {
     for (int32_t i = qp->n; i < qp->n + qp->m; i++) twice -= qp->gradient[i] * qp->gradient[i] / qp->diagonal[i];
     return twice / 2;
 }
+
+snlp_qp_outcome snlp_qp_respond(snlp_qp_solver *solver, const double *b, double *p) {
+    snlp_qp_begin(solver);
+    snlp_status status = snlp_system_prepare(solver->system, solver->qp->diagonal, solver->qp->state);
+    if (!status) status = snlp_system_solve(solver->system, b, p, 1e-8);
+    if (status == SNLP_WRONG_INERTIA || status == SNLP_NOT_FINITE) return SNLP_QP_UNFINISHED;
+    return status ? snlp_qp_check(solver, status) : SNLP_QP_SOLVED;
+}

@@ -33,6 +33,7 @@ cdef extern from "qp/qp.h" nogil:
     snlp_qp_outcome snlp_qp_pivot(snlp_qp_solver *solver, int32_t rounds, int32_t patience, int32_t *faults)
     snlp_qp_outcome snlp_qp_descend(snlp_qp_solver *solver, int64_t iterations)
     snlp_qp_outcome snlp_qp_interior(snlp_qp_solver *solver, int32_t iterations, double tolerance, bint recenter)
+    snlp_qp_outcome snlp_qp_respond(snlp_qp_solver *solver, const double *b, double *p)
 
 from libc.string cimport memset
 
@@ -126,6 +127,15 @@ cdef class QPEngine:
         cdef snlp_qp_solver *solver = self.ready()
         with nogil:
             outcome = snlp_qp_interior(solver, iterations, tolerance, recenter)
+        return self.checked(outcome)
+
+    def respond(self, rhs not None, solution not None):
+        cdef snlp_qp_solver *solver = self.ready()
+        cdef int64_t size = self.qp.n + 2 * <int64_t>self.qp.m
+        cdef const double *b = doubles(rhs, size)
+        cdef double *p = doubles(solution, size, True)
+        with nogil:
+            outcome = snlp_qp_respond(solver, b, p)
         return self.checked(outcome)
 
     def book(self, counts):

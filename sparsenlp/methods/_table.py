@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 METHODS = {
     "auto": "_auto:auto",
     "ipm": "_ipm:ipm",
+    "pdsqp": "_pdsqp:pdsqp",
+    "dcpdsqp": "_pdsqp:dcpdsqp",
 }
 
 

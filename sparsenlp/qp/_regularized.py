@@ -67,6 +67,11 @@ class RegularizedQP:
     def interior(self, tolerance: float, recenter: bool) -> bool:
         return self._finished(self._ready().interior(INTERIOR_STEPS, tolerance, recenter))
 
+    def respond(self, rhs: Vector) -> Vector:
+        """The solution of the Newton equations on the working set for any right-hand side; NaN if not convex."""
+        solution = np.empty(len(rhs))
+        return solution if self._finished(self._ready().respond(rhs, solution)) else np.full(len(rhs), math.nan)
+
     def solve_nearby(self, monotone: bool = False) -> bool:
         """Solves the program by changes to the working set, unless that would take many.
 
