@@ -30,6 +30,22 @@ cdef extern from "sparsenlp_capi.h" nogil:
     snlp_status snlp_solve(snlp_factor *factor, int32_t count, double *x)
     snlp_status snlp_solve_refined(snlp_factor *factor, int32_t count, double *x, double tolerance, double *error)
 
+    ctypedef enum snlp_first_stage:
+        SNLP_TILING, SNLP_SEARCH, SNLP_REFINED_SEARCH, SNLP_CHOLESKY
+    ctypedef enum snlp_convexification:
+        SNLP_DIAGONAL, SNLP_FULL_DIAGONAL, SNLP_INERTIA_CONTROLLING
+    snlp_status snlp_schur_complement(int32_t n, const int64_t *start, const int32_t *index, const double *values,
+                                      int32_t count, const int32_t *keep, double *complement)
+    snlp_status snlp_partial_cholesky(snlp_factor *factor, const double *values, int32_t *size, int32_t *permutation)
+    snlp_status snlp_negative_curvature(snlp_factor *factor, const double *values, double *direction, double *curvature)
+    snlp_status snlp_analyze_tiles(int32_t n, const int64_t *start, const int32_t *index, const double *values,
+                                   int32_t variables, snlp_symbolic **symbolic)
+    snlp_status snlp_two_stage(int32_t n, const int64_t *start, const int32_t *index, const double *values,
+                               int32_t variables, snlp_first_stage first_stage, int32_t *stage, int32_t *tile,
+                               snlp_factor **factor)
+    snlp_status snlp_convexify(snlp_factor *factor, const double *values, int32_t variables,
+                               snlp_convexification method, double *shift, double *change, int32_t *factorizations)
+
     ctypedef struct snlp_updater
     snlp_status snlp_updater_create(int32_t n, const int64_t *start, const int32_t *index, const double *values,
                                     snlp_updater **updater)

@@ -33,7 +33,13 @@
     X(snlp_updater_order)          \
     X(snlp_updater_factorizations) \
     X(snlp_updater_inertia)        \
-    X(snlp_updater_solve)
+    X(snlp_updater_solve)          \
+    X(snlp_schur_complement)       \
+    X(snlp_partial_cholesky)       \
+    X(snlp_negative_curvature)     \
+    X(snlp_analyze_tiles)          \
+    X(snlp_two_stage)              \
+    X(snlp_convexify)
 
 #define SNLP_API_ENTRY(function) __typeof__(function) *call_##function;
 
@@ -90,6 +96,12 @@ static inline int snlp_check(snlp_status status) { return snlp_table->check(stat
 #define snlp_updater_factorizations (snlp_table->call_snlp_updater_factorizations)
 #define snlp_updater_inertia (snlp_table->call_snlp_updater_inertia)
 #define snlp_updater_solve (snlp_table->call_snlp_updater_solve)
+#define snlp_schur_complement (snlp_table->call_snlp_schur_complement)
+#define snlp_partial_cholesky (snlp_table->call_snlp_partial_cholesky)
+#define snlp_negative_curvature (snlp_table->call_snlp_negative_curvature)
+#define snlp_analyze_tiles (snlp_table->call_snlp_analyze_tiles)
+#define snlp_two_stage (snlp_table->call_snlp_two_stage)
+#define snlp_convexify (snlp_table->call_snlp_convexify)
 
 #endif
 
