@@ -1,37 +1,92 @@
+# make demo       builds into .venv and solves an example     make lib         build/c/libsparsenlp.a, without Python
+# make test       the C tests under sanitizers, then pytest    make dist        the sdist and a wheel
+# make test-mpi   the mumps backend on 1, 2 and 4 ranks        make lint        ruff and mypy
+# make fuzz       the C entry points, for FUZZ_SECONDS         make warnings    gcc, clang and aarch64, with -Werror
+# make test-installs, make test-oldest: the package as others install it, and with the oldest versions that it allows
+
 PYTHON ?= python3
 VENV ?= .venv
-BIN := $(VENV)/bin
-EXTRAS ?= test,lint
+BIN := $(abspath $(VENV))/bin
+PYTEST := PATH="$(BIN):$$PATH" "$(BIN)/python" -m pytest -q
+PARALLEL := $(MAKE) --no-print-directory --silent $(if $(findstring -j,$(MAKEFLAGS)),,-j$(shell getconf _NPROCESSORS_ONLN))
+FUZZ_SECONDS ?= 600
 
 C_SOURCES := $(shell find csrc -name '*.c')
+LIBRARY_SOURCES := $(filter csrc/base/% csrc/linalg/%,$(C_SOURCES))
 C_TESTS := $(patsubst tests/c/%.c,build/sanitized/%,$(wildcard tests/c/test_*.c))
-C_FLAGS := -std=gnu11 -Icsrc/include -Icsrc -pthread -Wall -Wextra -Wshadow -Wstrict-prototypes -Werror -MMD
+C_FLAGS := -std=gnu11 -Icsrc/include -Icsrc -pthread -MMD -MP -Wall -Wextra -Wshadow -Wstrict-prototypes
+OPTIMIZE := -O3 -fno-math-errno -fPIC
 SANITIZE := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
-.PHONY: demo install test test-python test-c lint clean
+.PHONY: demo install test test-python test-c test-mpi test-installs test-oldest fuzz lint warnings lib dist clean
 
 demo: install
-	$(BIN)/sparsenlp demo
+	"$(BIN)/sparsenlp" demo
 
 install: $(VENV)/installed
 
 $(VENV)/installed: pyproject.toml setup.py $(shell find csrc -type f) $(wildcard sparsenlp/_ext/*.p[xy][xdi])
-	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable '.[$(EXTRAS)]'
+	test -x "$(BIN)/pip" || $(PYTHON) -m venv $(VENV)
+	"$(BIN)/pip" install --quiet --editable .
+	touch $@
+
+# One of the extras in pyproject.toml. The package itself is installed by now, so pip only adds to it.
+$(VENV)/extra-%: pyproject.toml | $(VENV)/installed
+	"$(BIN)/pip" install --quiet 'sparsenlp[$*]'
 	touch $@
 
 test: test-c test-python
 
-test-python: install
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m pytest -q
+test-python: install $(VENV)/extra-test
+	$(PYTEST)
 
-test-c: $(C_TESTS)
-	@set -e; for test in $^; do echo $$test; $$test; done
+test-c:
+	+@$(PARALLEL) $(C_TESTS) lib
+	@set -e; for test in $(C_TESTS); do echo $$test; $$test; done
+	build/c/projection | grep -Fx 'point (0, 1, 2), multiplier 1'
 
-lint: install
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+test-mpi: install $(VENV)/extra-test $(VENV)/extra-mpi
+	$(PYTEST) tests/mpi
+
+test-installs:
+	PYTHON=$(PYTHON) .ci/install-check wheel sdist git
+
+test-oldest:
+	PYTHON=$(PYTHON) .ci/install-check oldest
+
+fuzz:
+	+@$(PARALLEL) build/sanitized/test_fuzz
+	build/sanitized/test_fuzz $(FUZZ_SECONDS)
+
+lint: install $(VENV)/extra-lint
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+
+COMPILERS ?= gcc clang aarch64-linux-gnu-gcc
+
+warnings:
+	+@$(PARALLEL) $(foreach compiler,$(COMPILERS),$(C_SOURCES:%.c=build/warnings/$(compiler)/%.o))
+	clang -x c++ -fsyntax-only -Wall -Wextra -Werror csrc/include/sparsenlp.h
+
+define compile_strictly
+build/warnings/$(1)/%.o: %.c
+	@mkdir -p $$(@D)
+	$(1) $(C_FLAGS) $(OPTIMIZE) -Werror -c $$< -o $$@
+endef
+$(foreach compiler,$(COMPILERS),$(eval $(call compile_strictly,$(compiler))))
+
+lib: build/c/libsparsenlp.a build/c/projection
+
+build/c/%.o: %.c
+	@mkdir -p $(@D)
+	$(CC) $(C_FLAGS) $(OPTIMIZE) $(CFLAGS) -c $< -o $@
+
+build/c/libsparsenlp.a: $(LIBRARY_SOURCES:%.c=build/c/%.o)
+	rm -f $@ && $(AR) qcs $@ $^
+
+build/c/projection: examples/c_program/projection.c build/c/libsparsenlp.a
+	$(CC) -Icsrc/include $(CFLAGS) $^ -lm -pthread -o $@
 
 build/sanitized/%.o: %.c
 	@mkdir -p $(@D)
@@ -42,6 +97,11 @@ build/sanitized/libsparsenlp.a: $(C_SOURCES:%.c=build/sanitized/%.o)
 
 build/sanitized/test_%: tests/c/test_%.c build/sanitized/libsparsenlp.a
 	$(CC) $(C_FLAGS) $(SANITIZE) $< build/sanitized/libsparsenlp.a -lm -o $@
+
+dist:
+	test -x "$(BIN)/pip" || $(PYTHON) -m venv $(VENV)
+	"$(BIN)/pip" install --quiet build
+	"$(BIN)/python" -m build
 
 clean:
 	rm -rf build dist *.egg-info sparsenlp/_ext/*.so $(VENV)/installed
