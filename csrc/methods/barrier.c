@@ -4,7 +4,6 @@
 #include <math.h>
 #include <string.h>
 
-#include "methods/products.h"
 #include "methods/scalars.h"
 
 #define LEAST_WEIGHT 1e-30 /* of a slack, which may have no bound at all */
@@ -12,6 +11,7 @@
 
 static inline int64_t width(const snlp_barrier *b) { return b->n + b->layers * b->m; }
 static inline double side(const snlp_barrier *b, int64_t k) { return k < b->lower_bounds ? 1 : -1; }
+static inline double reciprocal(double a) { return a > 0 ? 1 / a : INFINITY; }
 static inline double target(const snlp_newton *s, int64_t k) { return s->shift ? s->mu + s->shift[k] : s->mu; }
 
 void snlp_barrier_weights(const snlp_barrier *b, const double *gap, const double *z, double *weight, double *dual) {
@@ -42,21 +42,26 @@ snlp_reach snlp_barrier_expand(const snlp_barrier *b, const snlp_newton *s, cons
     for (int64_t first = b->n; first < width(b); first += b->m)
         for (int64_t i = 0; i < b->m; i++) dw[first + i] = (dw[first + i] + solution[b->n + i]) * s->weight[first + i];
 
-    double primal = 0, dual = 0, slope = 0; /* the first two are reciprocals of steps */
+    double primal = 0, dual = 0, slack = 0, slope = 0; /* the first three are reciprocals of steps */
     for (int64_t k = 0; k < b->bounds; k++) {
         double inverse = 1 / s->gap[k], z = s->z[k], change = side(b, k) * dw[b->variable[k]];
         double relative = change * inverse, z_change = target(s, k) * inverse - z - z * relative;
         dgap[k] = change, dz[k] = z_change;
         primal = greater(primal, -relative);
+        if (b->variable[k] >= b->n) slack = greater(slack, -relative);
         if (-z_change > dual * z) dual = -z_change / z;
         slope += b->damping[k] * change - relative;
     }
-    return (snlp_reach){primal > 0 ? 1 / primal : INFINITY, dual > 0 ? 1 / dual : INFINITY, slope};
+    return (snlp_reach){reciprocal(primal), reciprocal(dual), reciprocal(slack), slope};
 }
 
 double snlp_barrier_move(const snlp_barrier *b, const double *w, const double *gap, const double *dw,
-                         const double *dgap, double alpha, double *moved, double *moved_gap) {
-    for (int64_t j = 0; j < width(b); j++) moved[j] = lesser(b->upper[j], greater(b->lower[j], w[j] + alpha * dw[j]));
+                         const double *dgap, double alpha, double keep, double *moved, double *moved_gap) {
+    for (int64_t j = 0; j < width(b); j++) {
+        double lower = b->lower[j], upper = b->upper[j];
+        double change = lesser((1 - keep) * (upper - w[j]), greater((1 - keep) * (lower - w[j]), alpha * dw[j]));
+        moved[j] = lesser(upper, greater(lower, w[j] + change));
+    }
 
     /* One logarithm serves as many gaps as their product can hold. */
     double product = 1, barrier = 0;
@@ -64,7 +69,8 @@ double snlp_barrier_move(const snlp_barrier *b, const double *w, const double *g
         int32_t j = b->variable[k];
         double distance = k < b->lower_bounds ? moved[j] - b->lower[j] : b->upper[j] - moved[j];
         double resolution = 64 * DBL_EPSILON * fabs(moved[j]);
-        if (distance <= resolution) distance = lesser(resolution, gap[k] + alpha * dgap[k]);
+        if (distance <= resolution)
+            distance = lesser(resolution, greater(keep * gap[k], gap[k] + alpha * dgap[k]));
         moved_gap[k] = distance = greater(distance, LEAST_GAP);
         barrier += b->damping[k] * distance;
         product *= lesser(distance, 1e100);
@@ -97,10 +103,10 @@ snlp_products snlp_barrier_move_duals(int64_t bounds, const double *gap, const d
     return p;
 }
 
-double snlp_barrier_dual_error(const snlp_barrier *b, const double *gradient, const double *z, double *work) {
-    for (int64_t j = 0; j < width(b); j++) work[j] = b->lower[j] < b->upper[j] ? gradient[j] : 0;
-    for (int64_t k = 0; k < b->bounds; k++) work[b->variable[k]] -= side(b, k) * z[k];
-    return snlp_largest(width(b), work);
+void snlp_barrier_dual_residual(const snlp_barrier *b, const double *gradient, const double *z, double *residual) {
+    memcpy(residual, gradient, (size_t)b->n * sizeof *residual);
+    for (int64_t j = b->n; j < width(b); j++) residual[j] = b->lower[j] < b->upper[j] ? gradient[j] : 0;
+    for (int64_t k = 0; k < b->bounds; k++) residual[b->variable[k]] -= side(b, k) * z[k];
 }
 
 double snlp_barrier_mean_product(int64_t bounds, const double *gap, const double *z, const double *dgap,

@@ -35,6 +35,7 @@ void snlp_barrier_reduce(const snlp_barrier *b, const snlp_newton *s, double *dw
 
 typedef struct {
     double primal, dual; /* the steps that reach the first zero gap and multiplier; they may be infinite */
+    double slack;        /* as `primal`, among the slacks alone */
     double slope;        /* of the barrier along dw, per unit of mu */
 } snlp_reach;
 
@@ -42,10 +43,10 @@ typedef struct {
 snlp_reach snlp_barrier_expand(const snlp_barrier *b, const snlp_newton *s, const double *solution, double *dw,
                                double *dgap, double *dz);
 
-/* moved = w + alpha dw within its bounds, and its gaps. Returns the barrier. A gap too small to show in w is carried
- * on as gap + alpha dgap, so that it stays positive. */
+/* moved = w + alpha dw, but leaving at least the share `keep` of each gap, and its gaps. Returns the barrier. A gap too
+ * small to show in w is carried on as gap + alpha dgap, so that it stays positive. */
 double snlp_barrier_move(const snlp_barrier *b, const double *w, const double *gap, const double *dw,
-                         const double *dgap, double alpha, double *moved, double *moved_gap);
+                         const double *dgap, double alpha, double keep, double *moved, double *moved_gap);
 
 /* violation = c less its slacks. Returns its 1-norm. */
 double snlp_barrier_violation(const snlp_barrier *b, const double *c, const double *w, double *violation);
@@ -59,8 +60,8 @@ typedef struct {
 snlp_products snlp_barrier_move_duals(int64_t bounds, const double *gap, const double *z, const double *dz,
                                       double alpha, double mu, double spread, double *moved);
 
-/* The largest entry of the gradient of the Lagrangian with the bounds' terms; `work` has the length of w. */
-double snlp_barrier_dual_error(const snlp_barrier *b, const double *gradient, const double *z, double *work);
+/* The gradient of the Lagrangian with the bounds' terms, and zero for constant slacks. */
+void snlp_barrier_dual_residual(const snlp_barrier *b, const double *gradient, const double *z, double *residual);
 
 /* The mean of (gap + alpha dgap) (z + alpha_dual dz). */
 double snlp_barrier_mean_product(int64_t bounds, const double *gap, const double *z, const double *dgap,

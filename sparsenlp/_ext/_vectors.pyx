@@ -34,13 +34,15 @@ cdef extern from "methods/optimality.h" nogil:
                                 const double *, const double *)
 
 cdef object empty = np.empty
+cdef char NATIVE_ORDER = c'<' if np.little_endian else c'>'
 
 
 cdef void *address(array, int64_t count, bint real, int size, int flags) except? NULL:
     """The data of a contiguous array, valid while the caller holds the array."""
     cdef Py_buffer view
     PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | flags)
-    cdef bint fits = view.itemsize == size and view.len == count * size and (view.format[0] == c'd') == real
+    cdef char code = view.format[1] if view.format[0] in (c'@', c'=', NATIVE_ORDER) else view.format[0]
+    cdef bint fits = view.itemsize == size and view.len == count * size and (code == c'd' if real else code in b'ilq')
     cdef void *data = view.buf
     PyBuffer_Release(&view)
     if not fits:

@@ -16,7 +16,7 @@ cdef extern from "methods/barrier.h" nogil:
         const double *shift
         double mu
     ctypedef struct snlp_reach:
-        double primal, dual, slope
+        double primal, dual, slack, slope
     ctypedef struct snlp_products:
         double mean, least, most, z_sum
     void snlp_barrier_weights(const snlp_barrier *, const double *, const double *, double *, double *)
@@ -24,11 +24,11 @@ cdef extern from "methods/barrier.h" nogil:
     snlp_reach snlp_barrier_expand(const snlp_barrier *, const snlp_newton *, const double *, double *, double *,
                                    double *)
     double snlp_barrier_move(const snlp_barrier *, const double *, const double *, const double *, const double *,
-                             double, double *, double *)
+                             double, double, double *, double *)
     double snlp_barrier_violation(const snlp_barrier *, const double *, const double *, double *)
     snlp_products snlp_barrier_move_duals(int64_t, const double *, const double *, const double *, double, double,
                                           double, double *)
-    double snlp_barrier_dual_error(const snlp_barrier *, const double *, const double *, double *)
+    void snlp_barrier_dual_residual(const snlp_barrier *, const double *, const double *, double *)
     double snlp_barrier_mean_product(int64_t, const double *, const double *, const double *, const double *, double,
                                      double)
 
@@ -66,12 +66,12 @@ cdef class BarrierKernels:
         dgap, dz = empty(count), empty(count)
         cdef snlp_reach reach = snlp_barrier_expand(&self.b, &s, reals(solution, order), output(dw, self.width),
                                                     output(dgap, count), output(dz, count))
-        return dw, solution[self.b.n :], dgap, dz, reach.primal, reach.dual, reach.slope
+        return dw, solution[self.b.n :], dgap, dz, reach.primal, reach.dual, reach.slope, reach.slack
 
-    def move(self, w, gap, dw, dgap, double alpha):
+    def move(self, w, gap, dw, dgap, double alpha, double keep=0):
         moved, moved_gap = empty(self.width), empty(self.count)
         barrier = snlp_barrier_move(&self.b, reals(w, self.width), reals(gap, self.count), reals(dw, self.width),
-                                    reals(dgap, self.count), alpha, output(moved, self.width),
+                                    reals(dgap, self.count), alpha, keep, output(moved, self.width),
                                     output(moved_gap, self.count))
         return moved, moved_gap, barrier
 
@@ -87,10 +87,11 @@ cdef class BarrierKernels:
                                                        alpha, mu, spread, output(moved, count))
         return moved, p.mean, p.least, p.most, p.z_sum
 
-    def dual_error(self, gradient, z):
-        work = empty(self.width)
-        return snlp_barrier_dual_error(&self.b, reals(gradient, self.width), reals(z, self.count),
-                                       output(work, self.width))
+    def dual_residual(self, gradient, z):
+        residual = empty(self.width)
+        snlp_barrier_dual_residual(&self.b, reals(gradient, self.width), reals(z, self.count),
+                                   output(residual, self.width))
+        return residual
 
     def mean_product(self, gap, z, dgap, dz, double alpha, double alpha_dual):
         cdef int64_t count = self.count

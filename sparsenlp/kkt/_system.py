@@ -2,6 +2,7 @@
 
 import math
 from time import perf_counter
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,10 +11,14 @@ from sparsenlp._ledger import Ledger
 from sparsenlp._pattern import Pattern
 from sparsenlp._types import Vector
 from sparsenlp.kkt._border import Border, LowRank
+from sparsenlp.kkt._shifts import ShiftHistory
 from sparsenlp.linalg.backends import analyze_pattern
 from sparsenlp.linalg.backends._interface import Analysis, Inertia, Solver, UnsuitableMatrix
 
-FIRST_SHIFT, SMALLEST_SHIFT, LARGEST_SHIFT = 1e-4, 1e-20, 1e40
+if TYPE_CHECKING:
+    from sparsenlp.linalg._convexify import Convexifier
+
+MAX_DUAL_SHIFT = 1e-4  # for a backend that does not pivot
 MAX_REFINEMENTS = 8
 POOR_RESIDUAL = 1e-6  # beyond this, a solve asks for a more careful factorization
 
@@ -55,7 +60,10 @@ class KKTSystem:
         self._diagonal = np.zeros(self.n + self.m)
         self._solver: Solver | None = None
         self._border: Border | None = None
-        self._last_shift = 0.0
+        self._history = ShiftHistory()
+        self._finite, self._refused = True, False  # of the matrix last assembled, and last factored
+        self._method: str | None = None
+        self._convexifier: Convexifier | None = None
 
     def assemble(
         self,
@@ -81,50 +89,84 @@ class KKTSystem:
         self._diagonal = values.take(layout.diagonal_position)
         self._diagonal[: self.n] += primal
         self._diagonal[self.n :] -= dual
+        self._finite = largest(values) + largest(self._diagonal) < math.inf
 
     def factor(self, shift: float = 0.0, dual_shift: float = 0.0, stop_early: bool = False) -> Inertia | None:
         """Factors with the shifts added to `primal` and `dual`.
 
         Returns None if the backend cannot, or, with stop_early, once there are more than m negative eigenvalues.
         """
+        self._set_shifts(shift, dual_shift)
+        return self._factor(stop_early)
+
+    def factor_convex(self, dual_shift: float = 1e-8, predict: bool = False, least: float = 0.0) -> float:
+        """Factors with a shift of H, no less than `least`, that gives the inertia (n, m, 0), and returns the shift.
+
+        The dual shift is applied only if the matrix is singular without it. With `predict`, a shift that the last few
+        matrices needed is applied without trying whether this one does.
+        """
+        if self._method is not None:
+            return self._convexify(least)
+        dual = dual_shift if predict and self._history.expects_singular else 0.0
+        for shift in self._history.candidates(predict, least):
+            inertia = self.factor(shift, dual, stop_early=True)
+            singular = self._refused or (inertia is not None and inertia.negative < self.m)
+            if singular and self.m and dual_shift and (self._refused or not dual):
+                dual = min(100 * dual, MAX_DUAL_SHIFT) if dual else dual_shift
+                inertia = self.factor(shift, dual, stop_early=True)
+            if inertia == (self.n, self.m, 0):
+                self._history.record(shift, dual > 0)
+                self._ledger.counts["convexifications"] += shift > 0
+                return shift
+        raise Uncorrectable("no shift of the Hessian gives the KKT matrix the right inertia")
+
+    def convexify_by(self, method: str) -> None:
+        """Before the first factorization: makes factor_convex use this method of linalg.convexify."""
+        if self.layout.backend not in ("auto", "native"):
+            raise ValueError(f"convexify={method!r} needs the native backend, not {self.layout.backend!r}")
+        self._method = method
+
+    def _convexify(self, least: float) -> float:
+        self._set_shifts(least, 0.0)
+        assert self._convexifier is not None
+        since = perf_counter()
+        try:
+            change, count = self._convexifier.factor(self.values)
+        except (ArithmeticError, ValueError) as error:
+            raise Uncorrectable(str(error)) from error
+        self._ledger.charge("factorizations", "factorization", since)
+        self.values[self.layout.diagonal_position] += change
+        self.shift, self.dual_shift = least + largest(change[: self.n]), largest(change[self.n :])
+        self._ledger.counts["factorizations"] += count - 1
+        self._ledger.counts["convexifications"] += self.shift > 0
+        return self.shift
+
+    def _set_shifts(self, shift: float, dual_shift: float) -> None:
         self._ledger.check_time()
-        if largest(self.values) + largest(self._diagonal) == math.inf:
+        if not self._finite:
             raise Uncorrectable("the KKT matrix has an entry that is not finite")
-        solver, since, diagonal = self._solver or self.analyze(), perf_counter(), self._diagonal
+        if self._solver is None:
+            self.analyze()
+        diagonal = self._diagonal
         if shift or dual_shift:
             diagonal = diagonal.copy()
             diagonal[: self.n] += shift
             diagonal[self.n :] -= dual_shift
         scatter(self.layout.diagonal_position, diagonal, self.values)
         self.shift, self.dual_shift = shift, dual_shift
+
+    def _factor(self, stop_early: bool) -> Inertia | None:
+        assert self._solver is not None
+        since, self._refused = perf_counter(), False
         if self._border is not None:
             self._border.forget()
         try:
-            return solver.factor(self.values, self.m if stop_early else None)
-        except (UnsuitableMatrix, FloatingPointError):
+            return self._solver.factor(self.values, self.m if stop_early else None)
+        except (UnsuitableMatrix, ArithmeticError):
+            self._refused = True
             return None
         finally:
             self._ledger.charge("factorizations", "factorization", since)
-
-    def factor_convex(self, dual_shift: float = 1e-8) -> float:
-        """Factors with a shift of H that gives the inertia (n, m, 0), and returns it.
-
-        The given dual shift is applied only if the matrix is singular without it.
-        """
-        shift = dual = 0.0
-        while (inertia := self.factor(shift, dual, stop_early=True)) != (self.n, self.m, 0):
-            if not dual and self.m and dual_shift and inertia is not None and inertia.negative < self.m:
-                dual = dual_shift
-            elif not shift:
-                shift = max(SMALLEST_SHIFT, self._last_shift / 3) if self._last_shift else FIRST_SHIFT
-            else:
-                shift *= 8 if self._last_shift else 100
-            if shift > LARGEST_SHIFT:
-                raise Uncorrectable("no shift of the Hessian gives the KKT matrix the right inertia")
-        if shift:
-            self._last_shift = shift
-            self._ledger.counts["convexifications"] += 1
-        return shift
 
     def times(self, v: Vector) -> Vector:
         """The matrix last factored, times v."""
@@ -135,7 +177,8 @@ class KKTSystem:
         """The solution for b of length n + m, refined to the relative residual `tolerance`; infinity: not at all."""
         x = self._refined(b, tolerance)
         while self.residual > max(POOR_RESIDUAL, tolerance) and self._solver is not None and self._solver.tighten():
-            self.factor(self.shift, self.dual_shift)
+            if self._factor(stop_early=False) is None:
+                raise Uncorrectable("the KKT matrix cannot be factored accurately")
             x = self._refined(b, tolerance)
         return x
 
@@ -163,13 +206,18 @@ class KKTSystem:
         self._ledger.charge("solves", "factorization", since)
         return x
 
-    def analyze(self) -> Solver:
+    def analyze(self) -> None:
         """Orders the matrix, taking the values last assembled as typical. The first factorization does it otherwise."""
-        layout = self.layout
+        layout, since, settings = self.layout, perf_counter(), (self._threads, self._threshold)
+        scatter(layout.diagonal_position, self._diagonal, self.values)
+        if self._method is not None:
+            from sparsenlp.linalg._convexify import Convexifier
+
+            self._convexifier = Convexifier(layout.pattern, self.values, self.n, self._method, *settings)
+            self._ledger.charge("analyses", "factorization", since)
+            self._solver = self._convexifier.solver
+            return
         if layout.analysis is None:
-            since = perf_counter()
-            scatter(layout.diagonal_position, self._diagonal, self.values)
             layout.analysis = analyze_pattern(layout.pattern, self.values, layout.backend)
             self._ledger.charge("analyses", "factorization", since)
-        self._solver = layout.analysis.solver(self._threads, self._threshold)
-        return self._solver
+        self._solver = layout.analysis.solver(*settings)

@@ -24,6 +24,7 @@ class Iterate:
     least: float
     most: float
     z_sum: float
+    dual_error: float | None  # once Barrier.dual_error has been asked
 
     def __init__(self, point: Point, w: Vector, gap: Vector, barrier: float, violation: Vector, theta: float) -> None:
         self.point, self.w, self.gap, self.barrier = point, w, gap, barrier
@@ -40,6 +41,7 @@ class Direction(NamedTuple):
     reach: float
     dual_reach: float
     barrier_slope: float
+    slack_reach: float = math.inf
 
     def lengths(self, fraction: float) -> tuple[float, float]:
         """The longest primal and dual steps, up to 1, that go at most this fraction of the way to a bound."""
@@ -93,9 +95,9 @@ class Barrier:
         w, gap, barrier = self.kernels.move(w, zeros + np.inf, w, zeros, 0.0)
         return Iterate(point, w, gap, barrier, *self.kernels.violation(point.c, w))
 
-    def trial(self, iterate: Iterate, direction: Direction, alpha: float) -> Iterate | None:
-        """The iterate a step away, or None if the functions do not exist there."""
-        w, gap, barrier = self.kernels.move(iterate.w, iterate.gap, direction.w, direction.gap, alpha)
+    def trial(self, iterate: Iterate, direction: Direction, alpha: float, keep: float = 0.0) -> Iterate | None:
+        """The iterate a step away, keeping the given share of each gap. None if the functions do not exist there."""
+        w, gap, barrier = self.kernels.move(iterate.w, iterate.gap, direction.w, direction.gap, alpha, keep)
         point = self.form.evaluate(w[: self.n])
         violation, theta = self.kernels.violation(point.c, w)
         return Iterate(point, w, gap, barrier, violation, theta) if math.isfinite(point.f + theta + barrier) else None
@@ -107,9 +109,15 @@ class Barrier:
         moved = self.kernels.move_duals(iterate.gap, z, z if dz is None else dz, alpha, mu, SPREAD)
         iterate.z, iterate.mean, iterate.least, iterate.most, iterate.z_sum = moved
         iterate.y, iterate.gradient = y, self.lagrangian_gradient(iterate.point, y)
+        iterate.dual_error = None
+
+    def dual_residual(self, iterate: Iterate) -> Vector:
+        return self.kernels.dual_residual(iterate.gradient, iterate.z)
 
     def dual_error(self, iterate: Iterate) -> float:
-        return self.kernels.dual_error(iterate.gradient, iterate.z)
+        if iterate.dual_error is None:
+            iterate.dual_error = largest(self.dual_residual(iterate))
+        return iterate.dual_error
 
     def error(self, iterate: Iterate, mu: float) -> float:
         """In the optimality conditions of the barrier problem, relative to the multipliers where those are large."""

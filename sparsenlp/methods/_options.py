@@ -55,8 +55,16 @@ class Options:
     bound_push: float = _option(
         float, 1e-2, "how far, relatively, a cold interior start keeps from the bounds", least=_POSITIVE, most=0.5
     )
+    convexify: str = _option(
+        str,
+        "predicted",
+        "how ipm corrects the inertia: by shifts predicted from the last ones, or a method of linalg.convexify",
+        choices=("predicted", "diagonal", "full-diagonal", "two-stage", "inertia-controlling"),
+    )
     backend: str = _option(str, "auto", "the factorization code", choices=backends.NAMES)
-    threads: int | None = _option(int, None, "threads for the factorization; by default every processor", least=1)
+    threads: int | None = _option(
+        int, None, "threads for the factorization and the derivatives; by default one per processor", least=1
+    )
     pivot_threshold: float | None = _option(
         float, None, "the pivot threshold to begin with; it rises when accuracy demands", least=_POSITIVE, most=0.5
     )

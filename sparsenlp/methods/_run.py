@@ -57,7 +57,7 @@ class Run:
         self.ledger, self.judge = Ledger(options.time_limit), Judge(options)
         self.history: list[Iteration] = []
         self.methods: list[str] = []
-        self._problem, self._callback, self._functions = problem, callback, problem._functions()
+        self._problem, self._callback, self._functions = problem, callback, problem._functions(options.threads)
         self._lines = 0  # logged since the last begin()
         self.reformulate()
         self.x0: Vector = self.reduce(problem.x0)  # where the next method begins, unscaled

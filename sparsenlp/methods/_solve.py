@@ -7,6 +7,7 @@ import numpy as np
 
 from sparsenlp._ledger import OutOfTime
 from sparsenlp._types import Vector
+from sparsenlp.linalg import backends
 from sparsenlp.methods._log import print_problem, print_summary
 from sparsenlp.methods._options import Options
 from sparsenlp.methods._result import Result, Status
@@ -37,7 +38,9 @@ def solve(
         raise TypeError(f"solve takes a Problem or a Model, not {type(problem).__name__}; read_nl reads a file")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
-    settings, problem = Options({"method": method, **options}), problem._problem()
+    settings = Options({"method": method, **options})
+    backends.load(settings.backend)
+    problem = problem._problem()
     with np.errstate(all="ignore"):
         run = Run(problem, settings, callback, dict(warm_start._state) if isinstance(warm_start, Result) else {})
         if settings.hessian == "exact" and run.given.hessian_pattern is None:

@@ -13,47 +13,53 @@ from sparsenlp.model._form import Form, Point, pushed_inside
 
 COLD_MU = 0.1
 LARGEST_ESTIMATE = 1e3
-WARM_PUSH = 1e-9
+WARM_PUSH, WALL_PUSH = 1e-9, 0.25
+PIVOT_THRESHOLD = 1e-8
 
 
 def first_iterate(run: Run) -> tuple[Barrier, Iterate, float]:
     """The barrier problem, a complete iterate, and mu."""
     options = run.options
+    if not run.warm:
+        run.x0 = _off_the_walls(run.reduced, run.x0)
     form, point, y = run.begin(WARM_PUSH if run.warm else options.bound_push)
-    kkt = run.kkt(form.hessian_pattern, form.jacobian_pattern, 1e-8)
-    problem = Barrier(form, kkt, [_relaxed(form, min(options.tol, options.violation_tol or 1.0, 1e-8))])
+    kkt = run.kkt(form.hessian_pattern, form.jacobian_pattern, PIVOT_THRESHOLD)
+    if options.convexify != "predicted":
+        kkt.convexify_by(options.convexify)
+    slack_bounds = _relaxed(form, min(options.tol, options.violation_tol or 1.0, 1e-8))
+    problem = Barrier(form, kkt, [slack_bounds])
     if run.warm:
         return problem, *_warm(problem, point, y, options.mu_init)
     mu = options.mu_init or COLD_MU
-    iterate = problem.at(
-        point, pushed_inside(point.c, problem.lower[form.n :], problem.upper[form.n :], options.bound_push)
-    )
-    z = np.ones(problem.count) if options.mu_init is None else mu / iterate.gap
-    problem.complete(iterate, y, z, mu)
-    if form.m and not y.any() and not form.linear_rows.all():
-        problem.assemble(
-            iterate,
-            None if form.hessian_pattern is None else np.nan_to_num(form.hessian(point.x, y), posinf=0, neginf=0),
-        )
-        kkt.analyze()
-        estimate_multipliers(problem, iterate, mu)
+    iterate = problem.at(point, pushed_inside(point.c, *slack_bounds, options.bound_push))
+    problem.complete(iterate, y, np.ones(problem.count) if options.mu_init is None else mu / iterate.gap, mu)
+    if not (y.any() or form.linear_rows.all()) and largest(point.gradient):
+        _estimate_multipliers(problem, iterate, mu)
     return problem, iterate, mu
 
 
+def _off_the_walls(form: Form, x: Vector) -> Vector:
+    """A start on or outside the edge of a range says little about the answer, so it moves well into the range."""
+    walled = ((x <= form.lb) | (x >= form.ub)) & np.isfinite(form.ub - form.lb)
+    return np.where(walled, pushed_inside(x, form.lb, form.ub, WALL_PUSH), x) if walled.any() else x
+
+
 def _relaxed(form: Form, tol: float) -> tuple[Vector, Vector]:
-    """Inequalities widened by a part of the tolerance, so that those which pinch each other still have an interior."""
-    room, unit = 0.25 * tol * (form.cl < form.cu), np.minimum(1.0, form.row_scale)
+    """Inequalities widened by just under the tolerance, so that those which pinch each other have an interior."""
+    room, unit = 0.999 * tol * (form.cl < form.cu), np.minimum(1.0, form.row_scale)
     return form.cl - room * np.maximum(unit, np.abs(form.cl)), form.cu + room * np.maximum(unit, np.abs(form.cu))
 
 
-def estimate_multipliers(problem: Barrier, iterate: Iterate, mu: float) -> None:
+def _estimate_multipliers(problem: Barrier, iterate: Iterate, mu: float) -> None:
     """Replaces y = 0 with the least-squares estimate, unless that is large."""
-    n, kkt = problem.n, problem.kkt
-    signs = problem.signed(np.ones(len(iterate.w)))
-    rhs = np.bincount(problem.variable, signs * iterate.z, len(iterate.w)) - iterate.gradient
-    kkt.assemble(None, iterate.point.jacobian, 1.0, np.where(problem.free[n:], 1.0, 1e-8))
-    if kkt.factor() == (n, problem.m, 0):
-        y = kkt.solve(rhs, math.inf)[n:]
+    form, kkt = problem.form, problem.kkt
+    if form.hessian_pattern is not None and kkt.layout.analysis is None:
+        # The ordering should suit the matrices to come, and not the one below.
+        problem.assemble(iterate, np.nan_to_num(form.hessian(iterate.point.x, iterate.y), posinf=0, neginf=0))
+        kkt.analyze()
+    kkt.assemble(None, iterate.point.jacobian, 1.0, np.where(form.cl < form.cu, 1.0, 1e-8))
+    if kkt.factor() == (form.n, form.m, 0):
+        y = kkt.solve(-problem.dual_residual(iterate), math.inf)[form.n :]
         if largest(y) <= LARGEST_ESTIMATE:
             problem.complete(iterate, y, iterate.z, mu)
 

@@ -5,15 +5,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsenlp._ext._vectors import largest
+from sparsenlp._ext._vectors import dot, largest
 from sparsenlp._ledger import Ledger
+from sparsenlp._types import Vector
 from sparsenlp.methods._barrier import Barrier, Direction, Iterate
 from sparsenlp.methods._filter import Filter
+from sparsenlp.methods._ipm._projection import projected
 
 EPSILON = 2.0**-52
 THETA_MARGIN, MERIT_MARGIN, ARMIJO = 1e-5, 1e-8, 1e-8
 THETA_POWER, SLOPE_POWER = 1.1, 2.3
 MAX_CORRECTIONS = 4
+THETA_GROWTH = 10.0  # the most, in one step, once the violation is a tenth of the first
+BLOCKED = 0.5  # a step that the bounds cut to less than this is projected
+WILD_RESIDUAL = 100.0  # a dual residual this many times the gradient means that the step in y was wrong
 MAX_FILTER_RESETS, BLOCKED_BEFORE_RESET = 5, 5
 
 
@@ -56,7 +61,8 @@ class LineSearch:
     def __init__(self, problem: Barrier, first: Iterate, ledger: Ledger) -> None:
         self.problem, self._ledger = problem, ledger
         self.filter = Filter(1e4 * max(1.0, first.theta))
-        self._small_theta = 1e-4 * max(1.0, first.theta)
+        self._first_theta = max(1.0, first.theta)
+        self._small_theta = 1e-4 * self._first_theta
         self._blocked = self._resets = 0
         self._filter_refused = False
 
@@ -79,6 +85,12 @@ class LineSearch:
         for trials in range(1, max_trials + 1):
             trial = problem.trial(iterate, direction, alpha)
             if trial is not None:
+                if (
+                    trials == 1
+                    and alpha < BLOCKED
+                    and (step := self._past_bounds(iterate, direction, trial, alpha, mu))
+                ):
+                    return step
                 if (note := self.judge(here, trial, alpha, mu)) and (
                     step := self.take(iterate, direction, trial, alpha, mu, trials, note)
                 ):
@@ -94,6 +106,8 @@ class LineSearch:
 
     def judge(self, here: Reference, trial: Iterate, alpha: float, mu: float) -> str:
         """ "f" if the trial lowers the merit as its slope promises, "h" if it passes otherwise, "" if it does not."""
+        if trial.theta > THETA_GROWTH * max(here.theta, 0.1 * self._first_theta):
+            return ""
         merit = self.problem.merit(trial, mu)
         rise = merit - here.merit - 10 * EPSILON * abs(here.merit)
         armijo = self._aims_at_merit(here, alpha) and rise <= ARMIJO * alpha * here.slope
@@ -116,7 +130,19 @@ class LineSearch:
         alpha_dual = direction.lengths(boundary_fraction(mu))[1]
         y = iterate.y + alpha * direction.y
         self.problem.complete(trial, y, iterate.z, mu, direction.z, alpha_dual)
+        if self.problem.m and self.problem.weight:
+            self._tame_multipliers(trial, iterate.y, mu)
         return Step(trial, largest(direction.w), alpha, alpha_dual, trials, note)
+
+    def _tame_multipliers(self, trial: Iterate, old: Vector, mu: float) -> None:
+        """Near a singular Jacobian y jumps, and its terms swamp the Hessian. Then go only as far as helps."""
+        problem = self.problem
+        if not WILD_RESIDUAL * max(1.0, largest(trial.point.gradient)) < problem.dual_error(trial):
+            return
+        before = problem.kernels.dual_residual(problem.lagrangian_gradient(trial.point, old), trial.z)
+        change = problem.dual_residual(trial) - before
+        share = min(1.0, max(0.0, -dot(before, change) / (dot(change, change) + 1e-300)))
+        problem.complete(trial, old + share * (trial.y - old), trial.z, mu)
 
     def unjudged(self, iterate: Iterate, direction: Direction, mu: float, note: str) -> Step | None:
         """The longest step within the bounds, whatever it does to the merit."""
@@ -143,6 +169,17 @@ class LineSearch:
             if here.theta <= self._small_theta:
                 shortest = min(shortest, here.theta**THETA_POWER / min(-here.slope, 1e100) ** SLOPE_POWER)
         return 0.05 * shortest
+
+    def _past_bounds(
+        self, iterate: Iterate, direction: Direction, plain: Iterate, alpha: float, mu: float
+    ) -> Step | None:
+        """A projected step. The multipliers y go only as far as the plain one would take them."""
+        max_theta = THETA_GROWTH * max(iterate.theta, self._first_theta)
+        found = projected(self.problem, iterate, direction, plain, alpha, mu, max_theta)
+        if found is None or not self.filter.accepts(found[0].theta, self.problem.merit(found[0], mu)):
+            return None
+        step = self.take(iterate, direction, found[0], alpha, mu, 1, "p")
+        return None if step is None else step._replace(alpha=found[1])
 
     def _corrected(self, iterate: Iterate, here: Reference, trial: Iterate, alpha: float, mu: float) -> Step | None:
         """Bends a refused step back toward the constraints."""

@@ -7,6 +7,7 @@ import numpy as np
 from sparsenlp._ext._vectors import largest
 from sparsenlp.methods._barrier import Iterate
 from sparsenlp.methods._ipm._first_iterate import first_iterate
+from sparsenlp.methods._ipm._line_search import Step
 from sparsenlp.methods._ipm._restoration import restore
 from sparsenlp.methods._ipm._schedule import Schedule
 from sparsenlp.methods._ipm._stepper import Stepper
@@ -15,31 +16,40 @@ from sparsenlp.methods._run import Run
 from sparsenlp.methods._stopping import Errors, Stop
 
 MAX_NEGLIGIBLE_STEPS = 5
+NEARLY_FEASIBLE = 1e-4
+MAX_DAMPINGS = 4
 
 
 def ipm(run: Run) -> NoReturn:
     problem, iterate, mu = first_iterate(run)
-    stepper = Stepper(run, problem, iterate)
-    schedule = Schedule(problem, stepper, mu, run.options.mu_strategy == "adaptive")
-    errors = _check(run, iterate, {"mu": mu})
+    stepper, tol = Stepper(run, problem, iterate), run.options.tol
+    schedule = Schedule(stepper, iterate, mu, run.options.mu_strategy == "adaptive")
+    errors = _check(run, iterate, {"mu": mu if problem.count else None})
     while True:
-        schedule.review(iterate, 1e-2 * run.options.tol * min(1.0, errors.dual_scale))
-        shift = stepper.factor(iterate, schedule.mu)
-        step = schedule.step(iterate, shift)
+        schedule.review(iterate, floor=1e-2 * tol * min(1.0, errors.dual_scale))
+        step = _step(run, schedule, iterate)
         if stepper.negligible > MAX_NEGLIGIBLE_STEPS:
             raise Stop(Status.STALLED, "the steps are lost in rounding")
-        if step is None and schedule.free:
-            schedule.hold(iterate)
-            step = schedule.step(iterate, shift)
         if step is not None:
-            iterate = step.iterate
-            errors = _check(run, iterate, {"mu": schedule.mu, "shift": shift, **step.columns()})
-        elif largest(iterate.violation) <= 1e-2 * run.options.tol or run.judge.acceptable():
+            iterate, mu = step.iterate, schedule.mu
+            columns = {"mu": mu if problem.count else None, "shift": problem.kkt.shift, **step.columns()}
+            errors = _check(run, iterate, columns)
+        elif largest(iterate.violation) <= 1e-2 * tol or run.judge.acceptable():
             raise Stop(Status.STALLED, "the line search failed")
         else:
             iterate = restore(run, problem, stepper.search, iterate, schedule.mu)
-            z = schedule.mu / iterate.gap
-            problem.complete(iterate, np.zeros(problem.m), np.ones_like(z) if largest(z) > 1e3 else z, schedule.mu)
+
+
+def _step(run: Run, schedule: Schedule, iterate: Iterate) -> Step | None:
+    """Near feasibility a failed line search is the direction's fault, so it is tried again with larger shifts."""
+    least = 0.0
+    for _ in range(1 + MAX_DAMPINGS):
+        shift = schedule.stepper.factor(iterate, schedule.mu, least_shift=least)
+        step = schedule.step(iterate)
+        if step is not None or iterate.theta > NEARLY_FEASIBLE or run.judge.acceptable():
+            break
+        least = max(100 * shift, 1e-4)
+    return step
 
 
 def _check(run: Run, iterate: Iterate, columns: dict[str, Any]) -> Errors:

@@ -8,73 +8,103 @@ from sparsenlp._ext._vectors import largest
 from sparsenlp.methods._barrier import Barrier, Iterate
 from sparsenlp.methods._elastic_form import ElasticForm
 from sparsenlp.methods._ipm._line_search import LineSearch
-from sparsenlp.methods._ipm._schedule import lowered
+from sparsenlp.methods._ipm._schedule import SOLVED, lowered
 from sparsenlp.methods._ipm._stepper import Stepper
 from sparsenlp.methods._result import Status
 from sparsenlp.methods._run import Run
 from sparsenlp.methods._start import perturbed
-from sparsenlp.methods._stopping import Errors, Stop
+from sparsenlp.methods._stopping import Stop
 
 PENALTY = 1e3
 REDUCTION = 0.9  # of the violation, before the main iteration takes over again
 
 
-def restore(run: Run, problem: Barrier, search: LineSearch, start: Iterate, outer_mu: float) -> Iterate:
-    """A less infeasible iterate that the filter accepts. Raises Stop at a local minimum of the violation."""
+def restore(run: Run, problem: Barrier, search: LineSearch, start: Iterate, mu: float) -> Iterate:
+    """A complete, less infeasible iterate that the filter accepts. Raises Stop at a local minimum of the violation."""
     run.ledger.counts["restorations"] += 1
-    n, m = problem.n, problem.m
-    search.forbid(start.theta, problem.merit(start, outer_mu))
-    elastic = ElasticForm(problem.form, problem.kkt, (problem.lower[n:], problem.upper[n:]), 0.0, PENALTY)
-    mu, floor = max(outer_mu, largest(start.violation)), 0.1 * min(run.options.tol, 1e-8)
-    iterate = _centered(elastic, start, mu)
-    stepper, recentered, nudged = Stepper(run, elastic, iterate), True, False
+    search.forbid(start.theta, problem.merit(start, mu))
+    phase = _Phase(run, problem, start, max(mu, largest(start.violation)))
     while True:
-        shift = stepper.factor(iterate, mu, math.sqrt(mu) / np.maximum(1.0, np.abs(iterate.point.x)) ** 2)
-        step = stepper.advance(iterate, elastic.direction(iterate, mu), mu)
-        if step is None:
-            if recentered:
-                raise Stop(Status.STALLED, "the line search failed while restoring feasibility")
-            iterate, recentered = _centered(elastic, iterate, mu), True
-            stepper.search.restart()
-            continue
-        iterate, recentered = step.iterate, False
-        errors = run.check(iterate.point, iterate.y / PENALTY, mu=mu, shift=shift, **step.columns("r"))
-        outer = problem.at(iterate.point, iterate.w[n : n + m])
-        if outer.theta <= REDUCTION * start.theta and search.filter.accepts(
-            outer.theta, problem.merit(outer, outer_mu)
-        ):
-            return outer
-        while not stepper.watching and (elastic.error(iterate, mu) <= 10 * mu or stepper.negligible):
-            if mu <= floor and not nudged and (shift or not largest(iterate.point.x - start.point.x)):
-                nudged, mu = True, max(outer_mu, 1e-4)
-                iterate = _nudged(elastic, iterate, mu)
-                stepper.search.restart()
-                break
-            if mu <= floor:
-                return _at_minimum(run, search, start, outer, iterate, errors)
-            mu, stepper.negligible = lowered(mu, floor), 0
-            stepper.search.restart()
-
-
-def _centered(elastic: ElasticForm, start: Iterate, mu: float) -> Iterate:
-    iterate = elastic.centered(start.point, start.w[elastic.n : elastic.n + elastic.m], mu)
-    elastic.complete(iterate, np.zeros(elastic.m), np.minimum(mu / iterate.gap, 2 * PENALTY), mu)
-    return iterate
-
-
-def _nudged(elastic: ElasticForm, stationary: Iterate, mu: float) -> Iterate:
-    """A neighbour of a stationary point of the violation that may be a maximum or a saddle."""
-    form = elastic.form
-    point = form.evaluate(perturbed(form, stationary.point.x, 1e-2))
-    if not (point.finite and form.differentiate(point)):
-        return stationary
-    return _centered(elastic, elastic.at(point, stationary.w[form.n :]), mu)
-
-
-def _at_minimum(run: Run, search: LineSearch, start: Iterate, outer: Iterate, last: Iterate, errors: Errors) -> Iterate:
-    if errors.violation > max(run.options.acceptable_tol, run.options.tol):
-        raise Stop(Status.INFEASIBLE, "the violation of the constraints is at a local minimum", last.y / PENALTY)
-    if outer.theta > REDUCTION * start.theta:
-        raise Stop(Status.STALLED, "the line search failed at a feasible point")
-    search.restart()
+        at_minimum = phase.iterate_once()
+        outer = problem.at(phase.iterate.point, phase.slacks(phase.iterate))
+        reduced = outer.theta <= REDUCTION * start.theta
+        if reduced and search.filter.accepts(outer.theta, problem.merit(outer, mu)):
+            break
+        if at_minimum and phase.violation > max(run.options.acceptable_tol, run.options.tol):
+            certificate = phase.iterate.y / PENALTY
+            raise Stop(Status.INFEASIBLE, "the violation of the constraints is at a local minimum", certificate)
+        if at_minimum and not reduced:
+            raise Stop(Status.STALLED, "the line search failed at a feasible point")
+        if at_minimum:
+            search.restart()
+            break
+    z = mu / outer.gap
+    problem.complete(outer, np.zeros(problem.m), np.ones_like(z) if largest(z) > 1e3 else z, mu)
     return outer
+
+
+class _Phase:
+    """Minimizes the 1-norm of the violation. A Levenberg-Marquardt term keeps the steps short."""
+
+    def __init__(self, run: Run, problem: Barrier, start: Iterate, mu: float) -> None:
+        slack_bounds = problem.lower[problem.n :], problem.upper[problem.n :]
+        self._run, self._start, self._mu = run, start, mu
+        self._elastic = ElasticForm(problem.form, problem.kkt, slack_bounds, 0.0, PENALTY)
+        self.iterate, self.violation = self._centered(start), math.inf
+        self._stepper = Stepper(run, self._elastic, self.iterate)
+        self._nudged = False
+
+    def slacks(self, iterate: Iterate) -> np.ndarray:
+        return iterate.w[self._elastic.n : self._elastic.n + self._elastic.m]
+
+    def iterate_once(self) -> bool:
+        """Takes a step, and says whether it ended at a minimum."""
+        elastic, stepper, mu = self._elastic, self._stepper, self._mu
+        damping = math.sqrt(mu) / np.maximum(1.0, np.abs(self.iterate.point.x)) ** 2
+        for _ in range(2):
+            shift = stepper.factor(self.iterate, mu, damping)
+            if step := stepper.advance(self.iterate, elastic.direction(self.iterate, mu), mu):
+                break
+            self.iterate = self._centered(self.iterate)
+            stepper.search.restart()
+        else:
+            raise Stop(Status.STALLED, "the line search failed while restoring feasibility")
+        self.iterate = iterate = step.iterate
+        errors = self._run.check(iterate.point, iterate.y / PENALTY, mu=mu, shift=shift, **step.columns("r"))
+        self.violation = errors.violation
+        if not self._lower_mu():
+            return False
+        doubtful = shift > 0 or np.array_equal(iterate.point.x, self._start.point.x)
+        return not (doubtful and self._nudge())
+
+    def _lower_mu(self) -> bool:
+        """Lowers mu while its barrier problem is solved. True if the last one is."""
+        stepper = self._stepper
+        floor = max(0.1 * min(self._run.options.tol, 1e-8), 1e-8 * PENALTY * min(1.0, self.violation))
+        while not stepper.watching and (
+            stepper.negligible or self._elastic.error(self.iterate, self._mu) <= SOLVED * max(self._mu, floor)
+        ):
+            if self._mu <= floor:
+                return True
+            self._mu, stepper.negligible = lowered(self._mu, floor), 0
+            stepper.search.restart()
+        return False
+
+    def _nudge(self) -> bool:
+        """Moves, once, off a stationary point of the violation that may be a maximum or a saddle."""
+        if self._nudged:
+            return False
+        form, self._nudged = self._elastic.form, True
+        point = form.evaluate(perturbed(form, self.iterate.point.x, 1e-2))
+        if not (point.finite and form.differentiate(point)):
+            return False
+        self._mu = max(self._mu, 1e-2)
+        self.iterate = self._centered(self._elastic.at(point, self.iterate.w[form.n :]))
+        self._stepper.search.restart()
+        return True
+
+    def _centered(self, start: Iterate) -> Iterate:
+        elastic, mu = self._elastic, self._mu
+        iterate = elastic.centered(start.point, self.slacks(start), mu)
+        elastic.complete(iterate, np.zeros(elastic.m), np.minimum(mu / iterate.gap, 2 * PENALTY), mu)
+        return iterate

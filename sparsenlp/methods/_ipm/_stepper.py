@@ -13,6 +13,7 @@ from sparsenlp.methods._run import Run
 
 SHORTENED_BEFORE_WATCHDOG, WATCHDOG_STEPS = 10, 3
 MAX_SOFT_STEPS = 10
+NOISE, FEASIBLE = 1e-12, 1e-9
 
 
 class Watch(NamedTuple):
@@ -22,6 +23,10 @@ class Watch(NamedTuple):
     direction: Direction
     reference: Reference
     mu: float
+
+
+def _is_finite(direction: Direction) -> bool:
+    return largest(direction.w) + largest(direction.y) < math.inf
 
 
 class Stepper:
@@ -45,21 +50,26 @@ class Stepper:
         entries = self.problem.form.hessian(iterate.point.x, iterate.y, self.problem.weight)
         return entries if largest(entries) < math.inf else None
 
-    def factor(self, iterate: Iterate, mu: float, diagonal: Vector | None = None) -> float:
+    def factor(self, iterate: Iterate, mu: float, diagonal: Vector | None = None, least_shift: float = 0.0) -> float:
+        """Factors the KKT matrix with the right inertia, and returns the shift that it took."""
         self.problem.assemble(iterate, self.hessian(iterate), diagonal)
-        return self.problem.kkt.factor_convex(1e-8 * mu**0.25)
+        return self.problem.kkt.factor_convex(1e-8 * mu**0.25, predict=True, least=least_shift)
 
     def advance(self, iterate: Iterate, direction: Direction, mu: float) -> Step | None:
         """The next iterate, or None if there is no way on along this direction."""
-        step = self._step(iterate, direction, mu) if largest(direction.w) + largest(direction.y) < math.inf else None
-        if step is not None:
-            self.learn(iterate, step)
-        return step
+        return self._learn(iterate, self._step(iterate, direction, mu)) if _is_finite(direction) else None
 
-    def learn(self, iterate: Iterate, step: Step) -> None:
-        if self._memory is not None:
+    def attempt(self, iterate: Iterate, direction: Direction, mu: float) -> Step | None:
+        """As `advance`, for a direction that is worth one trial and no more."""
+        if not _is_finite(direction):
+            return None
+        return self._learn(iterate, self.search.search(iterate, direction, mu, max_trials=1, correct=False))
+
+    def _learn(self, iterate: Iterate, step: Step | None) -> Step | None:
+        if self._memory is not None and step is not None:
             problem = self.problem
             self._memory.learn(problem.form, iterate.point, step.iterate.point, step.iterate.y, problem.weight)
+        return step
 
     def _step(self, iterate: Iterate, direction: Direction, mu: float) -> Step | None:
         search = self.search
@@ -67,6 +77,8 @@ class Stepper:
             self.negligible += 1
             return search.unjudged(iterate, direction, mu, "t") if iterate.theta < 1e-4 else None
         self.negligible = 0
+        if self._watch is None and (step := self._step_in_noise(iterate, direction, mu)):
+            return step
         if self._shortened >= SHORTENED_BEFORE_WATCHDOG:
             self._watch = Watch(iterate, direction, search.reference(iterate, direction, mu), mu)
             self._shortened = self._watched = 0
@@ -78,6 +90,17 @@ class Stepper:
         self._shortened = self._shortened + 1 if step.trials > 1 and step.note.islower() else 0
         self._soft = 0
         return step
+
+    def _step_in_noise(self, iterate: Iterate, direction: Direction, mu: float) -> Step | None:
+        """The full step, if the merit is too flat along it for its rounded values to judge."""
+        if iterate.theta > FEASIBLE:
+            return None
+        here = self.search.reference(iterate, direction, mu)
+        noise = NOISE * abs(here.merit)
+        step = self.search.unjudged(iterate, direction, mu, "n") if abs(here.slope) < noise else None
+        if step is None or step.iterate.theta > 10 * FEASIBLE:
+            return None
+        return step if self.problem.merit(step.iterate, mu) < here.merit + 1e3 * noise else None
 
     def _watched_step(self, watch: Watch, iterate: Iterate, direction: Direction) -> Step | None:
         """Takes a few full steps on trust, and goes back if they end no better than they began."""
