@@ -95,7 +95,7 @@ int32_t snlp_lift(snlp_builder *builder, snlp_expression expression) {
     return (int32_t)index;
 }
 
-void snlp_share(snlp_builder *builder, snlp_expression expression) {
+void snlp_reuse(snlp_builder *builder, snlp_expression expression) {
     if (!builder->failed && builder->nodes.items[expression].size > REPEATED_SIZE) snlp_lift(builder, expression);
 }
 

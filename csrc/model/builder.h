@@ -69,7 +69,7 @@ static inline snlp_expression snlp_parameter(snlp_builder *builder, int32_t inde
 snlp_expression snlp_apply(snlp_builder *builder, snlp_op op, snlp_expression a, snlp_expression b, snlp_expression c);
 
 /* Call this before each use of an expression but the first, so that sharing cannot multiply the work. */
-void snlp_share(snlp_builder *builder, snlp_expression expression);
+void snlp_reuse(snlp_builder *builder, snlp_expression expression);
 
 /* Makes the expression an intermediate, and returns its index as an input. */
 int32_t snlp_lift(snlp_builder *builder, snlp_expression expression);

@@ -67,7 +67,7 @@ static snlp_expression piecewise(snlp_parser *parser, const snlp_expression *ite
     }
     const snlp_expression x = items[count - 1];
     snlp_expression slope_at_zero = items[0], sum = 0;
-    snlp_share(builder, x);
+    snlp_reuse(builder, x);
     for (int64_t k = 1; k < count - 1 && !builder->failed; k += 2) {
         const bool left = builder->nodes.items[items[k]].number < 0;
         const snlp_expression hinge = JOIN(OP_MAX, JOIN(OP_SUBTRACT, left ? items[k] : x, left ? x : items[k]), 0);
@@ -137,7 +137,7 @@ snlp_expression snlp_nl_read_reference(snlp_parser *parser) {
     if (index < n || parser->in.failed) return snlp_input(parser->builder, index);
     snlp_definition *definition = &parser->definitions[index - n];
     if (definition->state == SNLP_UNDEFINED) snlp_scan_fail(&parser->in, "v%d is used before it is defined", index);
-    if (definition->state == SNLP_USED) snlp_share(parser->builder, definition->expression);
+    if (definition->state == SNLP_USED) snlp_reuse(parser->builder, definition->expression);
     definition->state = SNLP_USED;
     return definition->expression;
 }
