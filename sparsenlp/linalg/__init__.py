@@ -1,7 +1,7 @@
 """Sparse symmetric-indefinite factorizations that report inertia."""
 
-from sparsenlp.linalg._ldl import Analysis, Factorization, analyze, ldl
 from sparsenlp.linalg._convexify import convexify
+from sparsenlp.linalg._ldl import Analysis, Factorization, analyze, ldl
 from sparsenlp.linalg._partial_cholesky import partial_cholesky
 from sparsenlp.linalg._schur import schur_complement
 from sparsenlp.linalg._two_stage import two_stage

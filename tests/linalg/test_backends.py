@@ -212,7 +212,7 @@ def test_scipy_takes_a_factorization_as_the_inverse(backend):
     assert abs(nearest) == pytest.approx(abs(np.linalg.eigvalsh(K.toarray())).min())
 
 
-@pytest.mark.parametrize(("example", "size"), [("pde3d", 5)])
+@pytest.mark.parametrize(("example", "size"), [("control", 50), ("pde3d", 5), ("opf", 20)])
 def test_solve_reaches_the_same_optimum(backend, example, size):
     model = problems.EXAMPLES[example](size)
     result = sparsenlp.solve(model, backend=backend)
