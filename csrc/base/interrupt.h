@@ -11,4 +11,8 @@ void snlp_set_interrupt(int (*stop)(void));
  * SNLP_INTERRUPTED when it says yes: it says so only once. */
 bool snlp_interrupted(void);
 
+/* Runs code that cannot be interrupted on a thread of its own, and waits. After an interrupt it returns false at once:
+ * the context then belongs to that thread, which passes it to `abandon` when `work` ends. */
+bool snlp_run_interruptibly(void (*work)(void *context), void (*abandon)(void *context), void *context);
+
 #endif

@@ -1,8 +1,10 @@
 #include "base/memory.h"
 
 #include <stdatomic.h>
-#include <stdbool.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <sys/resource.h>
+#include <unistd.h>
 
 #ifdef __linux__
 #include <sys/mman.h>
@@ -43,3 +45,16 @@ void *snlp_reallocate(void *block, int64_t count, size_t size) {
 }
 
 void snlp_release(void *block) { free(block); }
+
+bool snlp_fits_in_memory(double size) {
+    if (size < 1e8) return true; /* not worth the system calls */
+    const double physical = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
+    struct rlimit space;
+    if (physical > 1 && size > physical) return false;
+    if (!getrlimit(RLIMIT_AS, &space) && space.rlim_cur != RLIM_INFINITY && size > (double)space.rlim_cur) return false;
+    double allowed;
+    FILE *file = fopen("/sys/fs/cgroup/memory.max", "r");
+    const bool fits = !file || fscanf(file, "%lf", &allowed) != 1 || size <= allowed;
+    if (file) fclose(file);
+    return fits;
+}

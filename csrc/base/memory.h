@@ -2,6 +2,7 @@
 #ifndef SNLP_MEMORY_H
 #define SNLP_MEMORY_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -14,6 +15,10 @@ void snlp_release(void *block);
 
 #define SNLP_NEW(type, count) ((type *)snlp_allocate(count, sizeof(type)))
 #define SNLP_ZEROS(type, count) ((type *)snlp_allocate_zeros(count, sizeof(type)))
+
+/* Whether this many bytes are within the physical memory, the address-space limit and the container's limit. The system
+ * may grant a larger request, and then kill the process that uses it. */
+bool snlp_fits_in_memory(double bytes);
 
 /* For tests: lets `count` allocations succeed and fails the next one. A negative count fails none. Returns what was
  * left of the previous count, which is negative once its failure has happened. */

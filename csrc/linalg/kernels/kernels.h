@@ -55,7 +55,7 @@ typedef struct {
     void (*divide)(const snlp_pivots *inverse, int64_t begin, int64_t end, const double *x, double *divided);
 } snlp_sweeps;
 
-typedef enum { SNLP_FITS, SNLP_DRIFTED, SNLP_INFINITE } snlp_fit;
+typedef enum { SNLP_FITS = 0, SNLP_DRIFTED = 1, SNLP_INFINITE = 3 } snlp_fit;
 
 typedef struct snlp_kernels {
     /* Factors a small front in its planned order. False, with the tally untouched, if a child delayed or a pivot fails. */

@@ -116,8 +116,10 @@ INLINE bool small_front_of(snlp_factor *factor, int32_t f, snlp_tally *tally, co
     store(dense + (pivots + rest) * height, (vec){0});
     const uint32_t *source = s->source, *target = s->target;
     const double *values = factor->values;
-    for (int64_t e = s->entry_start[front->first], end = s->entry_start[front->first + pivots]; e < end; e++)
+    for (int64_t e = s->entry_start[front->first], end = s->entry_start[front->first + pivots]; e < end; e++) {
+        __builtin_prefetch(values + source[e + SNLP_SOURCES_AHEAD]);
         dense[target[e]] = values[source[e]];
+    }
     for (int32_t c = front->child; c >= 0; c = s->fronts[c].sibling) {
         if (factor->fronts[c].panel && factor->fronts[c].panel->delayed) return false;
         add_small(dense, factor->fronts[c].block, s->fronts[c].rest, s->relative + s->fronts[c].rest_at, lines);

@@ -147,6 +147,9 @@ snlp_status snlp_dense_front(snlp_worker *worker, snlp_segment_state *segment, i
         a.received += factor->fronts[c].panel ? factor->fronts[c].panel->delayed : 0;
     const int32_t columns = front->pivots + a.received, order = columns + front->rest;
     const int64_t height = snlp_up8(order);
+    segment->tally.delay_flops += snlp_panel_flops(columns, order) - snlp_panel_flops(front->pivots, order - a.received);
+    if (segment->tally.delay_flops > factor->delay_budget || !snlp_fits_in_memory(8.0 * (double)height * columns))
+        return SNLP_TOO_LARGE;
     double *space = snlp_reserve(&worker->pivoting, 3 * height + snlp_elimination_work(order, columns));
     snlp_panel *panel = a.panel = factor->fronts[f].panel = append_panel(segment, f, order, columns);
     if (!space || !panel) return SNLP_OUT_OF_MEMORY;

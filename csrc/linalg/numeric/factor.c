@@ -1,20 +1,8 @@
-/* The life of a factor handle: its options, each factorization, and what it reports. */
+/* The life of a factor handle: its memory, its options, and what it reports. */
 #include "base/threads.h"
 #include "linalg/kernels/kernels.h"
 
 static const double DEFAULT_THRESHOLD = 0.01;
-
-/* When rounding errors decide what is zero, the factorization itself gives up only on columns like these. */
-static const snlp_rule JUDGED_LATER = {.negligible = 1e-14, .least = 1e-60};
-
-/* Rounding errors this large blur the rank, so the matrix is factored again with smaller multipliers. */
-static const double BLURRED = 1e-12, CAREFUL_LIMIT = 3;
-
-/* A matching costs about as much as this many flops for each entry. */
-static const double MATCHING_FLOPS = 5000;
-
-/* Smaller factors skip the question of whether they fit, which costs system calls. */
-static const double SURELY_FITS = 1e8;
 
 static void release_workers(snlp_factor *f) {
     for (snlp_worker *w = f->workers; w && w < f->workers + f->worker_count; w++) {
@@ -25,7 +13,7 @@ static void release_workers(snlp_factor *f) {
     f->workers = NULL, f->worker_count = 0;
 }
 
-static snlp_status hire_workers(snlp_factor *f) {
+snlp_status snlp_hire_workers(snlp_factor *f) {
     if (!f->threads) f->threads = snlp_default_threads();
     if (f->worker_count == f->threads) return SNLP_OK;
     release_workers(f);
@@ -51,12 +39,10 @@ static bool allocate(snlp_factor *f) {
            snlp_reserve(&f->solution, 2 * ((int64_t)n + s->slot_count));
 }
 
-static double matching_flops(const snlp_symbolic *s) { return MATCHING_FLOPS * (double)s->pattern.start[s->pattern.n]; }
-
 snlp_status snlp_factor_create(const snlp_symbolic *symbolic, snlp_factor **factor) {
     if (!symbolic || !factor) return SNLP_BAD_ARGUMENT;
     *factor = NULL;
-    if (symbolic->bytes > SURELY_FITS && symbolic->bytes > snlp_memory_limit()) return SNLP_TOO_LARGE;
+    if (!snlp_fits_in_memory(symbolic->bytes)) return SNLP_TOO_LARGE;
     snlp_factor *f = SNLP_ZEROS(snlp_factor, 1);
     if (!f) return SNLP_OUT_OF_MEMORY;
     f->symbolic = (snlp_symbolic *)symbolic;
@@ -65,7 +51,6 @@ snlp_status snlp_factor_create(const snlp_symbolic *symbolic, snlp_factor **fact
     f->kernels = snlp_kernels_for(snlp_cpu_isa());
     f->rule.limit = 1 / DEFAULT_THRESHOLD;
     f->zero_tolerance = -1, f->max_negative = -1;
-    f->prefers_matching = symbolic->flops > 4 * matching_flops(symbolic);
     if (!allocate(f)) return snlp_factor_free(f), SNLP_OUT_OF_MEMORY;
     *factor = f;
     return SNLP_OK;
@@ -94,66 +79,6 @@ snlp_status snlp_factor_set(snlp_factor *f, snlp_option option, double value) {
     else if (option == SNLP_MAX_NEGATIVE && !isnan(value)) f->max_negative = value < 0 ? -1 : (int64_t)fmin(value, INT32_MAX);
     else return SNLP_BAD_ARGUMENT;
     return SNLP_OK;
-}
-
-static snlp_status factor_scaled(snlp_factor *f, snlp_rule rule) {
-    const snlp_rule own = f->rule;
-    f->factored = false;
-    f->rule = rule;
-    snlp_status status = snlp_multifrontal(f);
-    f->rule = own;
-    if (!status) status = snlp_reserve_solve(f, 1);
-    f->factored = !status;
-    return status;
-}
-
-snlp_status snlp_refactor_under(snlp_factor *f, const double *values, snlp_rule rule) {
-    const snlp_symbolic *s = f->symbolic;
-    f->factored = false;
-    f->norm = -1;
-    if (!values && s->pattern.start[s->pattern.n]) return SNLP_BAD_ARGUMENT;
-    snlp_status status = hire_workers(f);
-    if (!status) status = snlp_scale(f, values);
-    if (!status) status = factor_scaled(f, rule);
-    /* Where delays cost more than a matching would, its scaling is tried from the next factorization on. */
-    if (!status && !f->prefers_matching && f->tally.flops - s->flops > matching_flops(s))
-        f->prefers_matching = true, f->scaled = false;
-    return status;
-}
-
-static bool scaled_widely(const snlp_factor *f) {
-    double least = INFINITY, most = 0;
-    for (int32_t j = 0; j < f->symbolic->pattern.n; j++) least = fmin(least, f->scale[j]), most = fmax(most, f->scale[j]);
-    return most > 1024 * least;
-}
-
-static snlp_status factor_again(snlp_factor *f, const double *values, snlp_rule rule, int octaves) {
-    snlp_status status = snlp_rescale(f, values, octaves);
-    if (!status) status = factor_scaled(f, rule);
-    return status ? status : snlp_find_zeros(f);
-}
-
-/* Equilibration can hide part of a badly scaled matrix, so such a matrix is called singular only if it stays so under
- * the scaling of a matching. */
-static snlp_status refactor_and_judge(snlp_factor *f, const double *values) {
-    snlp_rule rule = JUDGED_LATER;
-    rule.limit = f->rule.limit;
-    snlp_status status = snlp_refactor_under(f, values, rule);
-    if (!status) status = snlp_find_zeros(f);
-    if (!status && f->hidden_error > BLURRED) rule.limit = fmin(rule.limit, CAREFUL_LIMIT), status = factor_again(f, values, rule, 0);
-    const int64_t zeros = f->tally.zero;
-    if (status || !zeros || !scaled_widely(f)) return status;
-    status = factor_again(f, values, rule, SNLP_MOST_OCTAVES);
-    return !status && f->tally.zero >= zeros ? factor_again(f, values, rule, 0) : status;
-}
-
-snlp_status snlp_refactor(snlp_factor *f, const double *values) {
-    if (!f) return SNLP_BAD_ARGUMENT;
-    const double zero = f->zero_tolerance;
-    const snlp_status status = zero < 0 ? refactor_and_judge(f, values)
-                                        : snlp_refactor_under(f, values, (snlp_rule){f->rule.limit, zero, zero, NULL});
-    f->factored = !status;
-    return status;
 }
 
 snlp_status snlp_factor_inertia(const snlp_factor *f, snlp_inertia *inertia) {

@@ -26,6 +26,7 @@ typedef struct {
 typedef struct {
     int64_t negative, zero, two_by_two, delayed, repivoted;
     double entries, flops; /* beyond the prediction */
+    double delay_flops;    /* that delayed pivots added */
     int32_t largest_front;
     bool committed; /* under control: pivots of the wrong sign are now changed, not delayed */
 } snlp_tally;
@@ -33,7 +34,8 @@ typedef struct {
 typedef struct {
     snlp_arena arena;
     snlp_panel *first, *last;
-    snlp_tally tally;
+    snlp_tally tally; /* with the segments below it */
+    snlp_status verdict;
     atomic_int waiting; /* for how many other segments */
 } snlp_segment_state;
 
@@ -95,7 +97,7 @@ struct snlp_factor {
     snlp_worker *workers;
     int worker_count, active_workers;
     atomic_int status; /* the first failure of any thread */
-    _Atomic int64_t negative_so_far;
+    double delay_budget; /* flops; a factorization that needs more stops with SNLP_TOO_LARGE */
 
     snlp_buffer solution, refinement;
     int32_t *position; /* for sparse solves */
@@ -174,6 +176,9 @@ static inline snlp_column snlp_column_of(const snlp_factor *f, int32_t front, in
                          f->columns + start[0]};
 }
 
+/* Gives each thread that the options ask for a workspace. */
+snlp_status snlp_hire_workers(snlp_factor *factor);
+
 /* Scales new values into factor->values. The last scaling stays while it still equilibrates them. */
 snlp_status snlp_scale(snlp_factor *factor, const double *values);
 
@@ -190,7 +195,8 @@ snlp_status snlp_refactor_under(snlp_factor *factor, const double *values, snlp_
 /* Factors factor->values. */
 snlp_status snlp_multifrontal(snlp_factor *factor);
 
-/* Factors front f with a pivot search, writes its block, and appends its panel to the segment. */
+/* Factors front f with a pivot search, writes its block, and appends its panel to the segment. Returns SNLP_TOO_LARGE,
+ * before it allocates, if delays have made the front too costly. */
 snlp_status snlp_dense_front(snlp_worker *worker, snlp_segment_state *segment, int32_t f);
 
 /* Makes room for solves with this many right-hand sides at once. */

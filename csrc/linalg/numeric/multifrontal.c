@@ -9,11 +9,16 @@ static const double THREADED_CYCLES = 250000;
 /* How many small fronts go by between two looks at the other threads. */
 enum { BATCH = 256 };
 
-static void report_negatives(snlp_factor *factor, const snlp_tally *tally, int64_t *reported) {
-    const int64_t more = tally->negative - *reported;
-    *reported = tally->negative;
-    if (factor->max_negative >= 0 && atomic_fetch_add(&factor->negative_so_far, more) + more > factor->max_negative)
-        snlp_fail(factor, SNLP_WRONG_INERTIA);
+static void add_tally(snlp_tally *sum, const snlp_tally *t) {
+    sum->negative += t->negative, sum->zero += t->zero, sum->two_by_two += t->two_by_two;
+    sum->delayed += t->delayed, sum->repivoted += t->repivoted;
+    sum->entries += t->entries, sum->flops += t->flops, sum->delay_flops += t->delay_flops;
+    sum->largest_front = (int32_t)snlp_max(sum->largest_front, t->largest_front);
+    sum->committed |= t->committed;
+}
+
+static bool too_negative(const snlp_factor *factor, const snlp_tally *tally) {
+    return factor->max_negative >= 0 && tally->negative > factor->max_negative;
 }
 
 static snlp_status factor_densely(snlp_worker *worker, snlp_segment_state *segment, int32_t f) {
@@ -28,34 +33,46 @@ static snlp_status factor_densely(snlp_worker *worker, snlp_segment_state *segme
     return status;
 }
 
+static snlp_status factor_fronts(snlp_worker *worker, const snlp_segment *range, snlp_segment_state *segment) {
+    snlp_factor *factor = worker->factor;
+    const snlp_symbolic *s = factor->symbolic;
+    double *stacks = snlp_reserve(&worker->stacks, s->place_size[SNLP_EVEN_STACK] + s->place_size[SNLP_ODD_STACK]);
+    if (!stacks) return SNLP_OUT_OF_MEMORY;
+    double *const places[] = {stacks, stacks + s->place_size[SNLP_EVEN_STACK], factor->between_segments.data, stacks};
+    snlp_arena_rewind(&segment->arena);
+    segment->first = segment->last = NULL;
+    for (int32_t f = range->begin, quick = 0; f < range->end; f++) {
+        const snlp_front *front = &s->fronts[f];
+        if (too_negative(factor, &segment->tally)) return SNLP_WRONG_INERTIA;
+        factor->fronts[f] = (snlp_front_state){.block = places[front->place] + front->block_at};
+        if (!snlp_front_is_small(front) || f == s->kept_front || !factor->kernels->small_front(factor, f, &segment->tally)) {
+            const snlp_status status = factor_densely(worker, segment, f);
+            if (status) return status;
+            quick += snlp_front_order(front);
+        }
+        if (++quick < BATCH) continue;
+        quick = 0;
+        if (snlp_stopped(worker)) return (snlp_status)factor->status;
+    }
+    return SNLP_OK;
+}
+
+/* Too many negative pivots or too many delays stop only the segments above. Which of the two ends the factorization
+ * then does not depend on the threads. */
 static void factor_segment(void *context, int32_t g, snlp_worker *worker) {
     snlp_factor *factor = context;
     const snlp_symbolic *s = factor->symbolic;
     snlp_segment_state *segment = &factor->segments[g];
     if (factor->status || g < factor->head_start) return;
-    double *stacks = snlp_reserve(&worker->stacks, s->place_size[SNLP_EVEN_STACK] + s->place_size[SNLP_ODD_STACK]);
-    if (!stacks) return snlp_fail(factor, SNLP_OUT_OF_MEMORY);
-    double *const places[] = {stacks, stacks + s->place_size[SNLP_EVEN_STACK], factor->between_segments.data, stacks};
-    snlp_arena_rewind(&segment->arena);
-    segment->first = segment->last = NULL;
     segment->tally = (snlp_tally){.committed = factor->tally.committed};
-    for (int32_t c = s->segments[g].child; c >= 0; c = s->segments[c].sibling)
-        segment->tally.committed |= factor->segments[c].tally.committed;
-    int64_t reported = 0;
-    for (int32_t f = s->segments[g].begin, quick = 0; f < s->segments[g].end; f++) {
-        const snlp_front *front = &s->fronts[f];
-        factor->fronts[f] = (snlp_front_state){.block = places[front->place] + front->block_at};
-        if (!snlp_front_is_small(front) || f == s->kept_front || !factor->kernels->small_front(factor, f, &segment->tally)) {
-            const snlp_status status = factor_densely(worker, segment, f);
-            if (status) return snlp_fail(factor, status);
-            quick += snlp_front_order(front);
-        }
-        if (++quick < BATCH) continue;
-        quick = 0;
-        report_negatives(factor, &segment->tally, &reported);
-        if (snlp_stopped(worker)) return;
+    segment->verdict = SNLP_OK;
+    for (int32_t c = s->segments[g].child; c >= 0; c = s->segments[c].sibling) {
+        add_tally(&segment->tally, &factor->segments[c].tally);
+        if (!segment->verdict) segment->verdict = factor->segments[c].verdict;
     }
-    report_negatives(factor, &segment->tally, &reported);
+    if (!segment->verdict) segment->verdict = factor_fronts(worker, &s->segments[g], segment);
+    if (segment->verdict && segment->verdict != SNLP_WRONG_INERTIA && segment->verdict != SNLP_TOO_LARGE)
+        snlp_fail(factor, segment->verdict);
 }
 
 /* Once one segment has shown that the inertia is wrong, no other needs to find that out again. Threads would learn of it
@@ -71,20 +88,17 @@ static void run_head_start(snlp_factor *factor) {
 snlp_status snlp_multifrontal(snlp_factor *factor) {
     const snlp_symbolic *s = factor->symbolic;
     factor->status = SNLP_OK;
-    factor->negative_so_far = 0;
     factor->head_start = 0;
     factor->tally.committed = false;
     snlp_pool_rewind(&factor->pool);
     if (factor->rule.control && factor->rule.control->shifts) run_head_start(factor);
     snlp_bottom_up(factor, s->parallel_cycles > THREADED_CYCLES ? factor->worker_count : 1, factor_segment, factor);
-    snlp_tally sum = {.entries = s->entries, .flops = s->flops, .largest_front = s->largest_front};
-    for (int32_t g = 0; g < s->segment_count; g++) {
-        const snlp_tally *t = &factor->segments[g].tally;
-        sum.negative += t->negative, sum.zero += t->zero, sum.two_by_two += t->two_by_two;
-        sum.delayed += t->delayed, sum.repivoted += t->repivoted;
-        sum.entries += t->entries, sum.flops += t->flops;
-        sum.largest_front = (int32_t)snlp_max(sum.largest_front, t->largest_front);
+    snlp_status status = (snlp_status)atomic_exchange(&factor->status, SNLP_OK);
+    factor->tally = (snlp_tally){.entries = s->entries, .flops = s->flops, .largest_front = s->largest_front};
+    for (int32_t g = 0; g < s->segment_count && !status; g++) {
+        if (s->segments[g].parent >= 0) continue;
+        add_tally(&factor->tally, &factor->segments[g].tally);
+        status = factor->segments[g].verdict;
     }
-    factor->tally = sum;
-    return (snlp_status)atomic_exchange(&factor->status, SNLP_OK);
+    return !status && too_negative(factor, &factor->tally) ? SNLP_WRONG_INERTIA : status;
 }

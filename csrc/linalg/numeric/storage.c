@@ -1,10 +1,5 @@
 #include "linalg/numeric/storage.h"
 
-#include <math.h>
-#include <stdio.h>
-#include <sys/resource.h>
-#include <unistd.h>
-
 double *snlp_reserve(snlp_buffer *buffer, int64_t count) {
     if (buffer->data && count <= buffer->size) return buffer->data;
     count = snlp_max(count, buffer->size + buffer->size / 4);
@@ -91,15 +86,3 @@ void snlp_pool_rewind(snlp_pool *pool) {
 
 int64_t snlp_pool_size(const snlp_pool *pool) { return chain_size(pool->chunks); }
 void snlp_pool_release(snlp_pool *pool) { release_chain(pool->chunks); }
-
-/* The least of the physical memory, the address-space limit and the container's limit. */
-double snlp_memory_limit(void) {
-    const double physical = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
-    double limit = physical > 1 ? physical : INFINITY, allowed;
-    struct rlimit space;
-    if (!getrlimit(RLIMIT_AS, &space) && space.rlim_cur != RLIM_INFINITY) limit = fmin(limit, (double)space.rlim_cur);
-    FILE *file = fopen("/sys/fs/cgroup/memory.max", "r");
-    if (file && fscanf(file, "%lf", &allowed) == 1) limit = fmin(limit, allowed);
-    if (file) fclose(file);
-    return limit;
-}

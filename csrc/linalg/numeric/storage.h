@@ -44,7 +44,4 @@ void snlp_pool_rewind(snlp_pool *pool);
 int64_t snlp_pool_size(const snlp_pool *pool);
 void snlp_pool_release(snlp_pool *pool);
 
-/* The bytes that this process can hope to get. */
-double snlp_memory_limit(void);
-
 #endif

@@ -30,7 +30,8 @@ void snlp_equilibrate(const snlp_matrix *a, int32_t *scale, int32_t *work);
 /* Raises a scale that already satisfies the inequality until each row reaches it. */
 void snlp_raise_scale(const snlp_matrix *a, int32_t *scale, int32_t *work);
 
-enum { SNLP_MOST_OCTAVES = 400 };
+/* How far a matching may move a scale: before solves are accurate only in the scaled norm, and before it overflows. */
+enum { SNLP_MODERATE_OCTAVES = 32, SNLP_MOST_OCTAVES = 400 };
 
 /* Matches each column j from `first` on to a row match[j], or -1, so that the product of the matched entries is largest.
  * Turns an equilibrating `scale` into one under which the matched entries are one, unless that moves some row by more

@@ -15,6 +15,9 @@ enum { AMD_OUT_OF_MEMORY = -1, METIS_OK = 1, METIS_OUT_OF_MEMORY = -3 };
 /* Up to this many nodes the whole matrix fits one small front, in any order. */
 enum { TOO_FEW_TO_ORDER = 8 };
 
+/* With fewer edges than this, an ordering is over before anyone could want to interrupt it. */
+enum { BRIEF_EDGES = 200000 };
+
 /* METIS spends about a microsecond per edge, in which the factorization does some 50,000 flops. With this many flops
  * per edge, saving a third of them repays it within about twenty factorizations. */
 static const double DISSECT_ABOVE = 8000;
@@ -29,29 +32,41 @@ static pthread_mutex_t metis_turn = PTHREAD_MUTEX_INITIALIZER;
 static void reset_turn(void) { pthread_mutex_init(&metis_turn, NULL); }
 static void watch_forks(void) { pthread_atfork(NULL, NULL, reset_turn); }
 
-/* The graph without its dense nodes, in the index type of both libraries. */
+/* The graph without its dense nodes, in the index type of both libraries, and a call of one of them on it. */
 typedef struct {
     int64_t nodes, *start, *neighbor, *weight, *order, *inverse;
     int32_t *original; /* the nodes that stay, then the dense ones, then the kept ones */
+    snlp_ordering ordering;
+    void *code;
+    snlp_status status;
+    snlp_scratch storage;
 } sparse_part;
 
-static bool set_dense_aside(const snlp_graph *g, snlp_scratch *s, sparse_part *part) {
+static void release_part(void *context) {
+    sparse_part *part = context;
+    if (part) snlp_scratch_release(&part->storage);
+    snlp_release(part);
+}
+
+static sparse_part *set_dense_aside(const snlp_graph *g) {
     const int32_t nodes = g->nodes;
-    *part = (sparse_part){
-        .start = SNLP_TAKE(s, int64_t, (int64_t)nodes + 1),
-        .neighbor = SNLP_TAKE(s, int64_t, g->start[nodes]),
-        .weight = SNLP_TAKE(s, int64_t, nodes),
-        .order = SNLP_TAKE(s, int64_t, nodes),
-        .inverse = SNLP_TAKE(s, int64_t, nodes),
-        .original = SNLP_TAKE(s, int32_t, nodes),
-    };
-    if (s->failed) return false;
+    sparse_part *part = SNLP_ZEROS(sparse_part, 1);
+    if (!part) return NULL;
+    part->start = SNLP_TAKE(&part->storage, int64_t, (int64_t)nodes + 1);
+    part->neighbor = SNLP_TAKE(&part->storage, int64_t, g->start[nodes]);
+    part->weight = SNLP_TAKE(&part->storage, int64_t, nodes);
+    part->order = SNLP_TAKE(&part->storage, int64_t, nodes);
+    part->inverse = SNLP_TAKE(&part->storage, int64_t, nodes);
+    part->original = SNLP_TAKE(&part->storage, int32_t, nodes);
+    if (part->storage.failed) return release_part(part), NULL;
+
     const double dense = snlp_larger(5 * sqrt(nodes), 40 + 10.0 * (double)g->start[nodes] / (nodes + 1.0));
     int64_t *renamed = part->inverse, edges = 0;
     int32_t kept = nodes;
     for (int32_t u = 0; u < nodes; u++) kept -= snlp_node_is_kept(g, u);
     for (int32_t u = 0, last = kept; u < nodes; u++) {
-        renamed[u] = snlp_node_is_kept(g, u) ? kept++ : (double)(g->start[u + 1] - g->start[u]) > dense ? --last : part->nodes++;
+        if (snlp_node_is_kept(g, u)) renamed[u] = kept++;
+        else renamed[u] = (double)(g->start[u + 1] - g->start[u]) > dense ? --last : part->nodes++;
         part->original[renamed[u]] = u;
     }
     for (int64_t k = 0; k < part->nodes; k++) {
@@ -61,52 +76,54 @@ static bool set_dense_aside(const snlp_graph *g, snlp_scratch *s, sparse_part *p
             if (renamed[g->neighbor[e]] < part->nodes) part->neighbor[edges++] = renamed[g->neighbor[e]];
     }
     part->start[part->nodes] = edges;
-    return true;
+    return part;
 }
 
-static snlp_status run_code(snlp_ordering ordering, sparse_part *p) {
+static void run_code(void *context) {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
-    if (ordering == SNLP_GIVEN_ORDER) {
-        for (int64_t k = 0; k < p->nodes; k++) p->order[k] = k;
-        return SNLP_OK;
-    }
-    void *code = find_code(ordering);
-    if (!code) return SNLP_ORDERING_FAILED;
-    if (ordering == SNLP_MINIMUM_DEGREE) {
-        const int result = ((amd_function *)code)(p->nodes, p->start, p->neighbor, p->order, NULL, NULL);
-        return result >= 0 ? SNLP_OK : result == AMD_OUT_OF_MEMORY ? SNLP_OUT_OF_MEMORY : SNLP_ORDERING_FAILED;
+    sparse_part *p = context;
+    if (p->ordering == SNLP_MINIMUM_DEGREE) {
+        const int result = ((amd_function *)p->code)(p->nodes, p->start, p->neighbor, p->order, NULL, NULL);
+        p->status = result >= 0 ? SNLP_OK : result == AMD_OUT_OF_MEMORY ? SNLP_OUT_OF_MEMORY : SNLP_ORDERING_FAILED;
+        return;
     }
     pthread_once(&once, watch_forks);
     pthread_mutex_lock(&metis_turn);
-    const int result = ((metis_function *)code)(&p->nodes, p->start, p->neighbor, p->weight, NULL, p->order, p->inverse);
+    const int result = ((metis_function *)p->code)(&p->nodes, p->start, p->neighbor, p->weight, NULL, p->order, p->inverse);
     pthread_mutex_unlock(&metis_turn);
-    return result == METIS_OK ? SNLP_OK : result == METIS_OUT_OF_MEMORY ? SNLP_OUT_OF_MEMORY : SNLP_ORDERING_FAILED;
+    p->status = result == METIS_OK ? SNLP_OK : result == METIS_OUT_OF_MEMORY ? SNLP_OUT_OF_MEMORY : SNLP_ORDERING_FAILED;
 }
 
-static snlp_status order_by(snlp_ordering ordering, const snlp_graph *g, sparse_part *part, snlp_tree *tree) {
-    const snlp_status status = run_code(ordering, part);
-    if (status) return status;
+/* After an interrupt the part is no longer the caller's, and *owned is NULL. */
+static snlp_status order_by(snlp_ordering ordering, const snlp_graph *g, sparse_part **owned, snlp_tree *tree) {
+    sparse_part *part = *owned;
+    part->ordering = ordering;
+    if (ordering == SNLP_GIVEN_ORDER) for (int64_t k = 0; k < part->nodes; k++) part->order[k] = k;
+    else if (!(part->code = find_code(ordering))) return SNLP_ORDERING_FAILED;
+    else if (part->start[part->nodes] < BRIEF_EDGES) run_code(part);
+    else if (!snlp_run_interruptibly(run_code, release_part, part)) return *owned = NULL, SNLP_INTERRUPTED;
+    if (part->status) return part->status;
     for (int32_t k = 0; k < g->nodes; k++) tree->node[k] = part->original[k < part->nodes ? part->order[k] : k];
-    return snlp_interrupted() ? SNLP_INTERRUPTED : snlp_tree_complete(g, tree);
+    return snlp_tree_complete(g, tree);
 }
 
 snlp_status snlp_order(const snlp_graph *g, snlp_tree *tree, snlp_ordering *used) {
-    snlp_scratch s = {0};
-    sparse_part part;
-    if (!set_dense_aside(g, &s, &part)) return snlp_finish(&s, SNLP_OUT_OF_MEMORY);
-    const int64_t edges = part.start[part.nodes];
-    *used = find_code && edges && part.nodes > TOO_FEW_TO_ORDER ? SNLP_MINIMUM_DEGREE : SNLP_GIVEN_ORDER;
+    sparse_part *part = set_dense_aside(g);
+    if (!part) return SNLP_OUT_OF_MEMORY;
+    const int64_t edges = part->start[part->nodes];
+    *used = find_code && edges && part->nodes > TOO_FEW_TO_ORDER ? SNLP_MINIMUM_DEGREE : SNLP_GIVEN_ORDER;
     snlp_status status = order_by(*used, g, &part, tree);
-    if (status || *used == SNLP_GIVEN_ORDER || tree->flops < DISSECT_ABOVE * (double)(edges + 20000)) return snlp_finish(&s, status);
-
-    snlp_tree other;
-    status = snlp_tree_create(g->nodes, &other);
-    if (!status) status = order_by(SNLP_NESTED_DISSECTION, g, &part, &other);
-    if (!status && other.flops < tree->flops) {
-        const snlp_tree worse = *tree;
-        *tree = other, other = worse;
-        *used = SNLP_NESTED_DISSECTION;
+    snlp_tree other = {0};
+    if (!status && *used != SNLP_GIVEN_ORDER && tree->flops > DISSECT_ABOVE * (double)(edges + 20000)) {
+        status = snlp_tree_create(g->nodes, &other);
+        if (!status) status = order_by(SNLP_NESTED_DISSECTION, g, &part, &other);
+        if (!status && other.flops < tree->flops) {
+            const snlp_tree worse = *tree;
+            *tree = other, other = worse;
+            *used = SNLP_NESTED_DISSECTION;
+        }
     }
     snlp_scratch_release(&other.storage);
-    return snlp_finish(&s, status);
+    release_part(part);
+    return status;
 }

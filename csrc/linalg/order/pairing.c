@@ -2,7 +2,7 @@
 #include "linalg/order/order.h"
 
 /* A diagonal entry this far below the rest of its equilibrated row is unlikely to pass as a pivot. */
-enum { WEAK = -7 * SNLP_OCTAVE };
+enum { WEAK = -7 * SNLP_OCTAVE, STRONG = -4 * SNLP_OCTAVE };
 
 static bool mark_weak(const snlp_matrix *a, const int32_t *scale, int32_t *strength) {
     bool any = false;
@@ -22,6 +22,18 @@ static void pair_along(int32_t row, const int32_t *match, const int32_t *strengt
         partner[next] = next;
         if (strength[row] < WEAK || strength[next] < WEAK) partner[row] = next, partner[next] = row;
         row = match[next];
+    }
+}
+
+/* A strong row with at most two neighbors is eliminated early at no cost, and gives its partner a diagonal. Tying it to
+ * the partner would only carry it into the separators. */
+static void release_links(const snlp_matrix *a, const int32_t *strength, int32_t *degree, int32_t *partner) {
+    snlp_fill(degree, a->n, 0);
+    for (int32_t j = 0; j < a->n; j++)
+        for (int64_t e = a->start[j]; e < a->start[j + 1]; e++) degree[j] += a->index[e] != j, degree[a->index[e]] += a->index[e] != j;
+    for (int32_t j = 0; j < a->n; j++) {
+        const int32_t other = partner[j];
+        if (strength[j] >= STRONG && degree[j] <= 2 && degree[other] > degree[j]) partner[other] = other, partner[j] = j;
     }
 }
 
@@ -56,5 +68,6 @@ snlp_status snlp_pair(const snlp_matrix *a, int32_t *partner) {
             if (strength[i] > strength[strongest]) strongest = i;
         pair_along(match[strongest], match, strength, partner);
     }
+    release_links(a, strength, scale, partner);
     return snlp_finish(&s, SNLP_OK);
 }

@@ -14,18 +14,29 @@ double snlp_front_cycles(double pivots, double rest, double entries) {
 }
 
 typedef struct {
-    int32_t pivots;
+    int32_t pivots, rest;
     int32_t top;            /* the node at the top of its front */
     int32_t child, sibling; /* in the elimination tree at first, then among fronts */
     double entries, cycles;
 } group;
 
-static void try_merge(group *g, const int32_t *below, int32_t child, int32_t parent) {
-    group *c = &g[child], *p = &g[parent];
-    const double merged = snlp_front_cycles(c->pivots + p->pivots, below[parent], c->entries + p->entries);
-    if (merged > c->cycles + p->cycles) return;
-    p->pivots += c->pivots, p->entries += c->entries, p->cycles = merged;
-    c->top = parent;
+/* Merges group `from` into group `into`, which then has at most `rest` other rows, if that is predicted to be faster. */
+static bool try_merge(group *g, int32_t from, int32_t into, int32_t rest) {
+    group *c = &g[from], *p = &g[into];
+    const double merged = snlp_front_cycles(c->pivots + p->pivots, rest, c->entries + p->entries);
+    if (merged > c->cycles + p->cycles) return false;
+    p->pivots += c->pivots, p->rest = rest, p->entries += c->entries, p->cycles = merged;
+    c->top = into;
+    return true;
+}
+
+/* Siblings that stay apart from their parent may still share a front. Their rows are among the parent's `order`. */
+static void merge_siblings(group *g, int32_t child, int32_t order) {
+    for (int32_t open = -1; child >= 0; child = g[child].sibling) {
+        if (g[child].top != child || g[child].pivots + g[child].rest > SNLP_SMALL) continue;
+        if (open < 0 || !try_merge(g, child, open, (int32_t)snlp_min(order, g[open].rest + g[child].rest)))
+            open = child;
+    }
 }
 
 /* The kept nodes make one front, with nothing else in it. Returns its top node, or -1. */
@@ -40,22 +51,24 @@ static int32_t merge_kept(const snlp_graph *graph, const snlp_tree *tree, group 
 }
 
 static int32_t merge_nodes(const snlp_graph *graph, const snlp_tree *tree, group *g) {
-    for (int32_t k = 0; k < graph->nodes; k++) g[k].child = -1;
+    for (int32_t k = 0; k <= graph->nodes; k++) g[k].child = -1;
     for (int32_t k = 0; k < graph->nodes; k++) {
-        const int32_t weight = graph->weight[tree->node[k]], parent = tree->parent[k];
-        g[k].pivots = weight, g[k].top = k;
+        const int32_t weight = graph->weight[tree->node[k]], parent = tree->parent[k] < 0 ? graph->nodes : tree->parent[k];
+        g[k].pivots = weight, g[k].rest = tree->below[k], g[k].top = k;
         g[k].entries = (double)weight * tree->below[k];
         g[k].cycles = snlp_front_cycles(weight, tree->below[k], g[k].entries);
         if (snlp_node_is_kept(graph, tree->node[k])) continue;
         /* The child that shares most rows has the first claim on the room in a small front. */
         int32_t closest = g[k].child;
         for (int32_t c = closest; c >= 0; c = g[c].sibling)
-            if (tree->below[c] > tree->below[closest]) closest = c;
-        if (closest >= 0) try_merge(g, tree->below, closest, k);
+            if (g[c].rest > g[closest].rest) closest = c;
+        if (closest >= 0) try_merge(g, closest, k, g[k].rest);
         for (int32_t c = g[k].child; c >= 0; c = g[c].sibling)
-            if (c != closest) try_merge(g, tree->below, c, k);
-        if (parent >= 0) g[k].sibling = g[parent].child, g[parent].child = k;
+            if (c != closest) try_merge(g, c, k, g[k].rest);
+        merge_siblings(g, g[k].child, weight + g[k].rest);
+        g[k].sibling = g[parent].child, g[parent].child = k;
     }
+    merge_siblings(g, g[graph->nodes].child, 0);
     const int32_t kept = merge_kept(graph, tree, g);
     for (int32_t k = graph->nodes - 1; k >= 0; k--) g[k].top = g[g[k].top].top;
     return kept;
@@ -135,7 +148,7 @@ snlp_status snlp_amalgamate(snlp_symbolic *s, const snlp_graph *graph, const snl
         if (g[k].top != k) continue;
         const int32_t parent = tree->parent[k] < 0 ? -1 : number[above(tree, g, nodes, k)];
         s->fronts[number[k]] =
-            (snlp_front){.pivots = g[k].pivots, .rest = tree->below[k], .parent = parent, .child = -1, .sibling = -1};
+            (snlp_front){.pivots = g[k].pivots, .rest = g[k].rest, .parent = parent, .child = -1, .sibling = -1};
         (*cycles)[number[k]] = g[k].cycles;
     }
     for (int32_t f = s->front_count - 1; f >= 0; f--) {

@@ -99,9 +99,10 @@ snlp_status snlp_analyze_with(const snlp_matrix *a, const snlp_plan *plan, snlp_
     status = partner ? copy_pattern(s, a) : SNLP_OUT_OF_MEMORY;
     if (!status && plan->permutation) status = check_permutation(a->n, plan->permutation, partner);
     else if (!status) status = plan->partner ? check_partners(a->n, plan->partner) : snlp_pair(a, partner);
+    if (!status && snlp_interrupted()) status = SNLP_INTERRUPTED;
     if (!status) status = build_fronts(s, plan, plan->partner ? plan->partner : partner, &cycles);
-    if (!status) status = snlp_map_fronts(s);
-    if (!status) status = snlp_cut_segments(s, cycles);
+    if (!status) status = snlp_interrupted() ? SNLP_INTERRUPTED : snlp_map_fronts(s);
+    if (!status) status = snlp_interrupted() ? SNLP_INTERRUPTED : snlp_cut_segments(s, cycles);
     if (!status) status = snlp_map_columns(s);
     snlp_release(partner);
     snlp_release(cycles);

@@ -51,7 +51,7 @@ snlp_status snlp_map_fronts(snlp_symbolic *s) {
     s->rows = SNLP_TAKE(&s->storage, int32_t, rests);
     s->relative = SNLP_TAKE(&s->storage, int32_t, rests);
     s->entry_start = SNLP_TAKE_ZEROS(&s->storage, int64_t, (int64_t)n + 2);
-    s->source = SNLP_TAKE(&s->storage, uint32_t, count);
+    s->source = SNLP_TAKE_ZEROS(&s->storage, uint32_t, count + SNLP_SOURCES_AHEAD);
     s->target = SNLP_TAKE(&s->storage, uint32_t, count);
     snlp_scratch scratch = {0};
     int32_t *position = SNLP_TAKE(&scratch, int32_t, n);
@@ -75,7 +75,7 @@ snlp_status snlp_map_fronts(snlp_symbolic *s) {
             s->source[at] = entries[e].source;
             s->target[at] = (uint32_t)climb(s, seen, front_of[column], row);
         }
-    /* The tree counted both rows of a pair wherever a column has one of them, so fronts can come out smaller. */
+    /* The sizes so far were bounds: they count both rows of a pair, and the rows that siblings may share twice. */
     for (int32_t f = 0; f < s->front_count; f++) {
         snlp_front *front = &s->fronts[f];
         front->rest = seen[f].count;

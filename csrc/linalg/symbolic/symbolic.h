@@ -13,6 +13,9 @@
 /* A front of at most this order is small: the pattern of each of its columns is one word. */
 enum { SNLP_SMALL = 32 };
 
+/* Assembly fetches values this far ahead, so `source` ends with as many zeros. */
+enum { SNLP_SOURCES_AHEAD = 96 };
+
 /* Where a front's block waits for the parent. Parent and child are on opposite stacks, so no block is ever moved. */
 typedef enum { SNLP_EVEN_STACK, SNLP_ODD_STACK, SNLP_BETWEEN_SEGMENTS, SNLP_POOL } snlp_place;
 

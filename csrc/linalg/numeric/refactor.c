@@ -1,0 +1,95 @@
+/* One call of snlp_refactor: the first attempt, and the others that costly delays or a doubtful rank call for. */
+#include "linalg/numeric/factor.h"
+
+/* A matching costs about as much as this many flops for each entry. */
+static const double MATCHING_FLOPS = 5000;
+
+/* Larger multipliers, tried in turn, where keeping to the threshold would make a sparse matrix dense. */
+static const double RELAXED_LIMITS[] = {1e5, 1e9};
+
+/* When rounding errors decide what is zero, the factorization itself gives up only on columns like these. */
+static const snlp_rule JUDGED_LATER = {.negligible = 1e-14, .least = 1e-60};
+
+/* Rounding errors this large blur the rank, so the matrix is factored again with smaller multipliers. */
+static const double BLURRED = 1e-12, CAREFUL_LIMIT = 3;
+
+static double matching_flops(const snlp_symbolic *s) { return MATCHING_FLOPS * (double)s->pattern.start[s->pattern.n]; }
+
+static snlp_status attempt(snlp_factor *f, snlp_rule rule, double delay_budget) {
+    const snlp_rule own = f->rule;
+    f->factored = false;
+    f->rule = rule, f->delay_budget = delay_budget;
+    snlp_status status = snlp_multifrontal(f);
+    f->rule = own;
+    if (!status) status = snlp_reserve_solve(f, 1);
+    f->factored = !status;
+    return status;
+}
+
+static snlp_status attempt_relaxing(snlp_factor *f, snlp_rule rule) {
+    const double budget = 10 * f->symbolic->flops + matching_flops(f->symbolic) + 2e9;
+    for (size_t k = 0; k < sizeof RELAXED_LIMITS / sizeof *RELAXED_LIMITS; k++) {
+        if (rule.limit >= RELAXED_LIMITS[k]) continue;
+        const snlp_status status = attempt(f, rule, budget);
+        if (status != SNLP_TOO_LARGE) return status;
+        rule.limit = RELAXED_LIMITS[k];
+    }
+    return attempt(f, rule, INFINITY);
+}
+
+/* The scaling of a matching avoids most delays. It is used where it is cheap beside the factorization, and from the first
+ * time that delays cost more than it would. */
+snlp_status snlp_refactor_under(snlp_factor *f, const double *values, snlp_rule rule) {
+    const snlp_symbolic *s = f->symbolic;
+    f->factored = false;
+    f->norm = -1;
+    if (!values && s->pattern.start[s->pattern.n]) return SNLP_BAD_ARGUMENT;
+    f->prefers_matching |= s->flops > 4 * matching_flops(s);
+    snlp_status status = snlp_hire_workers(f);
+    if (!status) status = snlp_scale(f, values);
+    if (status) return status;
+    if (!f->prefers_matching) {
+        if ((status = attempt(f, rule, s->flops / 2 + matching_flops(s))) != SNLP_TOO_LARGE) return status;
+        f->prefers_matching = true;
+        if ((status = snlp_rescale(f, values, SNLP_MODERATE_OCTAVES))) return status;
+    }
+    return attempt_relaxing(f, rule);
+}
+
+static bool scaled_widely(const snlp_factor *f) {
+    double least = INFINITY, most = 0;
+    for (int32_t j = 0; j < f->symbolic->pattern.n; j++) least = fmin(least, f->scale[j]), most = fmax(most, f->scale[j]);
+    return most > 1024 * least;
+}
+
+static snlp_status factor_again(snlp_factor *f, const double *values, snlp_rule rule, int octaves) {
+    snlp_status status = snlp_rescale(f, values, octaves);
+    if (!status) status = attempt_relaxing(f, rule);
+    return status ? status : snlp_find_zeros(f);
+}
+
+static snlp_status refactor_and_judge(snlp_factor *f, const double *values) {
+    snlp_rule rule = JUDGED_LATER;
+    rule.limit = f->rule.limit;
+    snlp_status status = snlp_refactor_under(f, values, rule);
+    if (!status) status = snlp_find_zeros(f);
+    const int usual = f->prefers_matching ? SNLP_MODERATE_OCTAVES : 0;
+    if (!status && f->hidden_error > BLURRED) {
+        rule.limit = fmin(rule.limit, CAREFUL_LIMIT);
+        status = factor_again(f, values, rule, usual);
+    }
+    const int64_t zeros = f->tally.zero;
+    if (status || !zeros || !scaled_widely(f)) return status;
+    /* Equilibration can hide part of a badly scaled matrix, so it is called singular only if it stays so under the
+     * scaling of a matching. */
+    status = factor_again(f, values, rule, SNLP_MOST_OCTAVES);
+    return !status && f->tally.zero >= zeros ? factor_again(f, values, rule, usual) : status;
+}
+
+snlp_status snlp_refactor(snlp_factor *f, const double *values) {
+    if (!f) return SNLP_BAD_ARGUMENT;
+    const snlp_rule fixed = {.limit = f->rule.limit, .negligible = f->zero_tolerance, .least = f->zero_tolerance};
+    const snlp_status status = f->zero_tolerance < 0 ? refactor_and_judge(f, values) : snlp_refactor_under(f, values, fixed);
+    f->factored = !status;
+    return status;
+}
