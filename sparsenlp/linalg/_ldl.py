@@ -5,7 +5,8 @@ import operator
 import numpy as np
 
 from sparsenlp._types import ArrayLike, Indices, Sparse, Vector
-from sparsenlp.linalg._matrix import Intake, compressed, lower_triangle, row_solver, solve_columns, with_diagonal
+from sparsenlp.linalg._intake import Intake
+from sparsenlp.linalg._matrix import compressed, lower_triangle, row_solver, solve_columns, with_diagonal
 from sparsenlp.linalg.backends import analyze_pattern
 from sparsenlp.linalg.backends._interface import Inertia
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsenlp._ext import _core
 from sparsenlp._pattern import Pattern
 from sparsenlp._types import ArrayLike, Indices, Sparse, Vector
 from sparsenlp.linalg.backends._interface import Solver
@@ -93,52 +92,6 @@ def lower_triangle(matrix: Sparse, name: str = "K") -> Triangle:
     kept = offset >= 0
     start = np.concatenate(([0], np.cumsum(kept)))[matrix.indptr]
     return Triangle(_pattern_of(start, matrix.indices[kept]), matrix.data[kept])
-
-
-def _keys(pattern: Pattern) -> Indices:
-    return (pattern.line_of_entries().astype(np.int64) << 32) | pattern.indices
-
-
-class Intake:
-    """Takes the values of later matrices in the order of one pattern. They may lack entries, but not add any."""
-
-    def __init__(self, pattern: Pattern, name: str = "K") -> None:
-        self.pattern, self._name = pattern, name
-        self._layouts: dict[int, tuple[Indices, ...]] = {}
-
-    def _is_laid_out_alike(self, matrix: Sparse) -> bool:
-        n = self.pattern.lines
-        if getattr(matrix, "format", None) not in ("csc", "csr") or matrix.shape != (n, n):
-            return False
-        start, indices, data = matrix.indptr, matrix.indices, matrix.data
-        if data.dtype != np.float64 or len(data) != self.pattern.nnz or start.dtype != indices.dtype:
-            return False
-        if not (start.flags.c_contiguous and indices.flags.c_contiguous and data.flags.c_contiguous):
-            return False
-        if start.itemsize not in self._layouts:
-            self._layouts[start.itemsize] = tuple(array.astype(start.dtype, copy=False) for array in self.pattern)
-        own_start, own_indices = self._layouts[start.itemsize]
-        return _core.same_bytes(start, own_start) and _core.same_bytes(indices, own_indices)
-
-    def values(self, matrix: Sparse) -> Vector:
-        """The values, which may be the matrix's own array and are then not checked for NaN."""
-        if self._is_laid_out_alike(matrix):
-            return matrix.data
-        pattern, values = lower_triangle(matrix, self._name)
-        if pattern.lines != self.pattern.lines:
-            raise ValueError(f"{self._name} has order {pattern.lines}, but the analysis is for {self.pattern.lines}")
-        if all(map(_core.same_bytes, pattern, self.pattern)):
-            return values
-        keys, known = _keys(pattern)[values != 0], np.append(_keys(self.pattern), np.iinfo(np.int64).max)
-        position = np.searchsorted(known, keys)
-        if len(new := keys[known[position] != keys]):
-            raise ValueError(
-                f"{self._name}[{new[0] & 0xFFFFFFFF}, {new[0] >> 32}] is outside the analyzed pattern: "
-                "analyze a matrix that stores this entry, if only as a zero"
-            )
-        result = np.zeros(self.pattern.nnz)
-        result[position] = values[values != 0]
-        return result
 
 
 def with_diagonal(triangle: Triangle) -> Triangle:

@@ -14,6 +14,7 @@ typedef struct {
     int32_t first, negative, two_by_two, zero;
     uint32_t constraints; /* under control: the rows whose pivots must be negative */
     snlp_stance stance;
+    double most; /* the largest multiplier */
 } small_state;
 
 KERNEL uint32_t find_constraints(const snlp_symbolic *s, const snlp_front *front, const int8_t *sign) {
@@ -41,7 +42,7 @@ INLINE bool small_single(small_state *s, int32_t j, const int lines, const int t
         if (pivot) inverse = 1 / pivot;
         else pivot = 1, inverse = 0, s->zero++;
     }
-    double most = 0, *out = s->column;
+    double most = s->most, *out = s->column;
     vec l[SNLP_SMALL / WIDTH];
     UNROLLED for (int v = top * LINE; v < lines * LINE; v++) l[v] = load(column + v * WIDTH) * -inverse;
     for (uint32_t rows = s->mask[j]; rows; rows &= rows - 1) {
@@ -54,14 +55,15 @@ INLINE bool small_single(small_state *s, int32_t j, const int lines, const int t
     }
     s->column = out, s->negative += pivot < 0;
     snlp_set_single(s->inverse, s->first + j, inverse);
-    return most <= s->rule->limit && snlp_single_is_sound(pivot, s->rule);
+    s->most = most;
+    return snlp_single_is_sound(pivot, s->rule);
 }
 
-INLINE bool small_two(small_state *s, int32_t j, snlp_two pivot, const int lines, const int top) {
+INLINE void small_two(small_state *s, int32_t j, snlp_two pivot, const int lines, const int top) {
     const double *first = s->front + j * 8 * lines, *second = first + 8 * lines;
     const snlp_two inverse = snlp_invert(pivot);
     const int count = __builtin_popcount(s->mask[j + 1]);
-    double most = 0, *out = s->column;
+    double most = s->most, *out = s->column;
     vec l1[SNLP_SMALL / WIDTH], l2[SNLP_SMALL / WIDTH];
     UNROLLED for (int v = top * LINE; v < lines * LINE; v++) {
         const vec x = load(first + v * WIDTH), y = load(second + v * WIDTH);
@@ -81,10 +83,10 @@ INLINE bool small_two(small_state *s, int32_t j, snlp_two pivot, const int lines
     }
     s->column = out + count, s->negative += snlp_negative_count(pivot), s->two_by_two++;
     snlp_set_two(s->inverse, s->first + j, s->first + j + 1, inverse);
-    return most <= s->rule->limit;
+    s->most = most;
 }
 
-/* Eliminates the pivots that start in line `top`. Returns the next one, or -1 if one fails. */
+/* Eliminates the pivots that start in line `top`. Returns the next one, or -1 if one is zero. */
 INLINE int32_t small_line(small_state *s, const snlp_front *front, int32_t j, const int lines, const int top) {
     if (top >= lines || j < 0) return j;
     while (j < front->pivots && j < 8 * top + 8) {
@@ -93,7 +95,7 @@ INLINE int32_t small_line(small_state *s, const snlp_front *front, int32_t j, co
             const snlp_two pivot = {at[0], at[1], at[8 * lines + 1]};
             const bool allowed = !s->rule->control || ((s->constraints >> j ^ s->constraints >> j >> 1) & 1 && snlp_determinant(pivot) < 0);
             if (allowed && snlp_two_is_sound(pivot, s->rule)) {
-                if (!small_two(s, j, pivot, lines, top)) return -1;
+                small_two(s, j, pivot, lines, top);
                 j += 2;
                 continue;
             }
@@ -128,12 +130,13 @@ INLINE bool small_front_of(snlp_factor *factor, int32_t f, snlp_tally *tally, co
     snlp_pivots inverse = factor->inverse;
     const snlp_rule rule = factor->rule;
     small_state state = {dense, s->column_mask + front->first, factor->columns + s->column_start[front->first],
-                         &inverse, &rule, front->first, 0, 0, 0, 0, tally->committed ? SNLP_COMMITTED : SNLP_PATIENT};
+                         &inverse, &rule, front->first, 0, 0, 0, 0, tally->committed ? SNLP_COMMITTED : SNLP_PATIENT, 0};
     if (rule.control) state.constraints = find_constraints(s, front, rule.control->sign);
     int32_t j = small_line(&state, front, 0, lines, 0);
     j = small_line(&state, front, j, lines, 1);
     j = small_line(&state, front, j, lines, 2);
-    if (small_line(&state, front, j, lines, 3) < 0) return false;
+    if (small_line(&state, front, j, lines, 3) < 0 || state.most > snlp_larger(rule.limit, rule.planned)) return false;
+    tally->multiplier = snlp_larger(tally->multiplier, state.most);
     tally->negative += state.negative, tally->two_by_two += state.two_by_two, tally->zero += state.zero;
 
     double *block = factor->fronts[f].block;

@@ -104,7 +104,7 @@ snlp_status snlp_refactor_controlled(snlp_factor *f, const double *values, int32
     control.sign = sign, control.scale = f->scale;
     const int64_t max_negative = f->max_negative;
     f->max_negative = -1;
-    const snlp_status status = snlp_refactor_under(f, values, (snlp_rule){limit, negligible, negligible, &control});
+    const snlp_status status = snlp_refactor_under(f, values, (snlp_rule){limit, 0, negligible, negligible, &control});
     f->max_negative = max_negative;
     snlp_release(sign);
     return status;

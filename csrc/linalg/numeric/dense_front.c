@@ -21,7 +21,7 @@ typedef struct {
 static void share_columns(snlp_worker *worker, assembly *a, int32_t begin, int32_t end, int64_t height,
                           snlp_shared_task task) {
     a->begin = begin, a->end = end, a->step = (int32_t)(NUMBERS_PER_TASK / (height + 1) + 1);
-    if (begin < end) snlp_share(worker, (end - begin + a->step - 1) / a->step, task, a);
+    if (begin < end) snlp_share_loop(worker, (end - begin + a->step - 1) / a->step, task, a);
 }
 
 static void load_columns(void *context, int64_t index, snlp_worker *worker) {

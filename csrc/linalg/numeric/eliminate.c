@@ -43,7 +43,7 @@ void snlp_shared_update(snlp_worker *worker, const snlp_update *u) {
     const int64_t tasks = snlp_max((rows + most - 1) / most, threads > 1 ? 3 * threads : 1);
     const int64_t each = ((rows + tasks - 1) / tasks + 23) / 24 * 24;
     update_job job = {u, each, (rows + each - 1) / each};
-    snlp_share(worker, job.tasks, update_rows, &job);
+    snlp_share_loop(worker, job.tasks, update_rows, &job);
 }
 
 typedef struct {
@@ -123,10 +123,10 @@ static void guess_block(snlp_worker *worker, snlp_elimination *e, int32_t width)
     guess g = {e, &block, {e->values + p * e->height, result, e->height, space, side, inverse, block.done, p + block.done},
                e->work, 0};
     const int64_t tasks = (e->height - first_row(&g, 0) + ROWS_PER_TASK - 1) / ROWS_PER_TASK;
-    snlp_share(worker, tasks, substitute_rows, &g);
+    snlp_share_loop(worker, tasks, substitute_rows, &g);
     if (worker->factor->status) return;
     g.accepted = count_accepted(&g, tasks);
-    snlp_share(worker, tasks, commit_rows, &g);
+    snlp_share_loop(worker, tasks, commit_rows, &g);
     for (int32_t t = 0; t < g.accepted; t++) {
         double *column = e->values + (p + t) * e->height;
         for (int64_t i = snlp_down8(p + t); i <= p + t; i++) column[i] = 0;

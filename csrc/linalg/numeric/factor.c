@@ -74,7 +74,7 @@ void snlp_factor_free(snlp_factor *f) {
 snlp_status snlp_factor_set(snlp_factor *f, snlp_option option, double value) {
     if (!f) return SNLP_BAD_ARGUMENT;
     if (option == SNLP_THREADS && value >= 0 && value == floor(value)) f->threads = (int)fmin(value, 256);
-    else if (option == SNLP_PIVOT_THRESHOLD && value >= 1e-100 && value <= 0.5) f->rule.limit = 1 / value;
+    else if (option == SNLP_PIVOT_THRESHOLD && value >= 1e-100 && value <= 0.5) f->rule.limit = 1 / value, f->threshold_given = true;
     else if (option == SNLP_ZERO_TOLERANCE && value < 1) f->zero_tolerance = value;
     else if (option == SNLP_MAX_NEGATIVE && !isnan(value)) f->max_negative = value < 0 ? -1 : (int64_t)fmin(value, INT32_MAX);
     else return SNLP_BAD_ARGUMENT;

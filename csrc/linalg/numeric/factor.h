@@ -26,6 +26,7 @@ typedef struct {
 typedef struct {
     int64_t negative, zero, two_by_two, delayed, repivoted;
     double entries, flops; /* beyond the prediction */
+    double multiplier;     /* the largest in a small front */
     double delay_flops;    /* that delayed pivots added */
     int32_t largest_front;
     bool committed; /* under control: pivots of the wrong sign are now changed, not delayed */
@@ -64,6 +65,7 @@ typedef struct {
 /* When a pivot is acceptable. */
 typedef struct {
     double limit;      /* on the entries of L */
+    double planned;    /* the same for a small front in its planned order, where it is the larger */
     double negligible; /* a column this small is zero, rather than delayed */
     double least;      /* ... and one this small is zero even where it would pass as a pivot */
     const struct snlp_control *control; /* NULL unless pivots must have given signs */
@@ -78,7 +80,9 @@ struct snlp_factor {
     int64_t max_negative;
 
     bool scaled, factored;
-    bool prefers_matching;     /* for its scaling */
+    bool prefers_matching; /* for its scaling */
+    bool vetted;           /* the scaling has been shown to hide no rank */
+    bool threshold_given;
     double *row_scale, *scale; /* powers of two, by row and by variable */
     double *entry_scale;       /* negated for an entry that is the largest of a row */
     double *values;            /* the scaled matrix */

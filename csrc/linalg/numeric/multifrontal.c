@@ -14,6 +14,7 @@ static void add_tally(snlp_tally *sum, const snlp_tally *t) {
     sum->delayed += t->delayed, sum->repivoted += t->repivoted;
     sum->entries += t->entries, sum->flops += t->flops, sum->delay_flops += t->delay_flops;
     sum->largest_front = (int32_t)snlp_max(sum->largest_front, t->largest_front);
+    sum->multiplier = snlp_larger(sum->multiplier, t->multiplier);
     sum->committed |= t->committed;
 }
 

@@ -7,6 +7,11 @@ static const double MATCHING_FLOPS = 5000;
 /* Larger multipliers, tried in turn, where keeping to the threshold would make a sparse matrix dense. */
 static const double RELAXED_LIMITS[] = {1e5, 1e9};
 
+/* A pivot search costs a small front several times its arithmetic. Unless the caller sets the threshold, a matrix with
+ * many fronts therefore keeps to the planned order up to larger multipliers. */
+static const double PLANNED_LIMIT = 1e5;
+enum { MANY_FRONTS = 64 };
+
 /* When rounding errors decide what is zero, the factorization itself gives up only on columns like these. */
 static const snlp_rule JUDGED_LATER = {.negligible = 1e-14, .least = 1e-60};
 
@@ -62,28 +67,33 @@ static bool scaled_widely(const snlp_factor *f) {
     return most > 1024 * least;
 }
 
-static snlp_status factor_again(snlp_factor *f, const double *values, snlp_rule rule, int octaves) {
-    snlp_status status = snlp_rescale(f, values, octaves);
-    if (!status) status = attempt_relaxing(f, rule);
+static snlp_status judged_attempt(snlp_factor *f, snlp_rule rule) {
+    const snlp_status status = attempt_relaxing(f, rule);
     return status ? status : snlp_find_zeros(f);
 }
 
 static snlp_status refactor_and_judge(snlp_factor *f, const double *values) {
     snlp_rule rule = JUDGED_LATER;
     rule.limit = f->rule.limit;
+    rule.planned = !f->threshold_given && f->symbolic->front_count >= MANY_FRONTS ? PLANNED_LIMIT : 0;
     snlp_status status = snlp_refactor_under(f, values, rule);
     if (!status) status = snlp_find_zeros(f);
-    const int usual = f->prefers_matching ? SNLP_MODERATE_OCTAVES : 0;
     if (!status && f->hidden_error > BLURRED) {
-        rule.limit = fmin(rule.limit, CAREFUL_LIMIT);
-        status = factor_again(f, values, rule, usual);
+        rule.limit = fmin(rule.limit, CAREFUL_LIMIT), rule.planned = 0;
+        status = judged_attempt(f, rule);
     }
     const int64_t zeros = f->tally.zero;
-    if (status || !zeros || !scaled_widely(f)) return status;
+    if (status || !zeros || f->vetted || !scaled_widely(f)) return status;
     /* Equilibration can hide part of a badly scaled matrix, so it is called singular only if it stays so under the
      * scaling of a matching. */
-    status = factor_again(f, values, rule, SNLP_MOST_OCTAVES);
-    return !status && f->tally.zero >= zeros ? factor_again(f, values, rule, usual) : status;
+    status = snlp_rescale(f, values, SNLP_MOST_OCTAVES);
+    if (!status) status = judged_attempt(f, rule);
+    if (!status && f->tally.zero >= zeros) {
+        status = snlp_rescale(f, values, f->prefers_matching ? SNLP_MODERATE_OCTAVES : 0);
+        if (!status) status = judged_attempt(f, rule);
+    }
+    f->vetted = !status;
+    return status;
 }
 
 snlp_status snlp_refactor(snlp_factor *f, const double *values) {

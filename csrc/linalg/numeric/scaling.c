@@ -69,7 +69,7 @@ snlp_status snlp_rescale(snlp_factor *factor, const double *values, int octaves)
     for (int32_t j = 0; j < a.n; j++) factor->row_scale[j] = power_of_two(level[j]);
     for (int32_t j = 0; j < a.n; j++) factor->scale[j] = factor->row_scale[factor->symbolic->permutation[j]];
     run_pass(factor, values, apply_new_scale);
-    factor->scaled = true;
+    factor->scaled = true, factor->vetted = false;
     return SNLP_OK;
 }
 

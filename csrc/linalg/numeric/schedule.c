@@ -56,7 +56,7 @@ static bool drain(snlp_worker *owner, snlp_worker *worker) {
     return worked;
 }
 
-void snlp_share(snlp_worker *worker, int64_t count, snlp_shared_task task, void *context) {
+void snlp_share_loop(snlp_worker *worker, int64_t count, snlp_shared_task task, void *context) {
     if (count == 1) {
         task(context, 0, worker);
         return;

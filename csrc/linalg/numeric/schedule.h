@@ -13,7 +13,7 @@ void snlp_bottom_up(snlp_factor *factor, int threads, snlp_visit visit, void *co
 void snlp_top_down(snlp_factor *factor, int threads, snlp_visit visit, void *context);
 
 /* From inside a bottom-up visit: runs a loop, with whichever threads are idle. It ends early after a failure. */
-void snlp_share(snlp_worker *worker, int64_t count, snlp_shared_task task, void *context);
+void snlp_share_loop(snlp_worker *worker, int64_t count, snlp_shared_task task, void *context);
 
 /* Records a failure, unless there was one before. */
 void snlp_fail(snlp_factor *factor, snlp_status status);

@@ -17,6 +17,9 @@ static const double NEARLY_HIDDEN = 3e10;
 /* Pivots below these, in the scaled matrix, are judged: always, and where a closer look is called for. */
 static const double SUSPECT = 1e-9, DOUBTFUL = 1e-3;
 
+/* With more suspects than this, one pass over L that convicts most of the zeros among them pays. */
+enum { FEW = 64 };
+
 /* A 1x1 pivot, or one eigenvalue of a 2x2 pivot. `column` is the pivot's last. */
 typedef struct {
     snlp_eigenpair pair;
@@ -92,6 +95,18 @@ static double estimate_error(const snlp_factor *f, const suspect *x, double *v, 
     return DBL_EPSILON * total;
 }
 
+/* The diagonal of |L||D||L'| without each pivot's own term, roughly: eps times it is the least error of that pivot. */
+static void accumulate_updates(const snlp_factor *f, double *sum) {
+    memset(sum, 0, (size_t)f->symbolic->pattern.n * sizeof *sum);
+    for (int32_t k = 0; k < f->symbolic->front_count; k++)
+        for (int32_t t = 0; t < snlp_column_count(f, k); t++) {
+            const snlp_column column = snlp_column_of(f, k, t);
+            const double size = fabs(snlp_pivot_of(&f->inverse, column.variable).a);
+            for (int32_t e = 0; e < column.count; e++)
+                sum[snlp_variable(f->symbolic, column.rows[e])] += size * column.values[e] * column.values[e];
+        }
+}
+
 static void clear_subtree(const snlp_symbolic *s, int32_t front, double *v) {
     const int32_t begin = s->fronts[first_descendant(s, front)].first, end = s->fronts[front].first + s->fronts[front].pivots;
     memset(v + begin, 0, (size_t)(end - begin) * sizeof *v);
@@ -147,16 +162,20 @@ static snlp_status judge(snlp_factor *f, double below, double allowance) {
     if (!list) return SNLP_OUT_OF_MEMORY;
     count = list_suspects(f, below, list);
     double *v = memset(f->solution.data, 0, (size_t)n * sizeof *v);
+    double *updates = count > FEW ? v + n : NULL;
+    if (updates) accumulate_updates(f, updates);
     /* From the smallest up, until about one solve has been spent on pivots that turned out sound. Zeros may cost more,
-     * and beyond that limit they are judged by the largest error so far. */
+     * and beyond that limit the rest are judged by the largest error so far. */
     double wasted = 0, spent = 0;
     bool gradual = false;
     for (suspect *x = list; x < list + count && wasted < 0.5 * f->tally.entries + allowance; x++) {
+        const double size = fabs(x->pair.value), share = x->pair.own * x->pair.own;
         double work = 0;
-        x->error = f->hidden_error;
-        if (spent < 100 * f->tally.entries + 1e9) x->error = estimate_error(f, x, v, &work), clear_subtree(f->symbolic, x->front, v);
-        if (fabs(x->pair.value) <= HIDDEN * x->error) spent += work, f->hidden_error = snlp_larger(f->hidden_error, x->error), list[hidden++] = *x;
-        else wasted += work, gradual |= fabs(x->pair.value) <= NEARLY_HIDDEN * x->error;
+        x->error = updates ? DBL_EPSILON * share * updates[snlp_column_of(f, x->front, x->column).variable] : 0;
+        if (size > HIDDEN * x->error && spent > 20 * f->tally.entries + 1e7) x->error = f->hidden_error;
+        else if (size > HIDDEN * x->error) x->error = estimate_error(f, x, v, &work), clear_subtree(f->symbolic, x->front, v);
+        if (size <= HIDDEN * x->error) spent += work, f->hidden_error = snlp_larger(f->hidden_error, x->error), list[hidden++] = *x;
+        else wasted += work, gradual |= size <= NEARLY_HIDDEN * x->error;
         if (snlp_interrupted()) return SNLP_INTERRUPTED;
     }
     const double value = hidden == 1 && gradual && !f->tally.zero ? rescue(f, list, v) : 0;
@@ -169,6 +188,6 @@ static snlp_status judge(snlp_factor *f, double below, double allowance) {
 snlp_status snlp_find_zeros(snlp_factor *f) {
     f->hidden_error = 0;
     const bool thorough = f->tally.zero || f->symbolic->pattern.n < 1000;
-    const snlp_status status = thorough ? SNLP_OK : judge(f, SUSPECT, 0);
-    return !status && (thorough || f->tally.zero) ? judge(f, DOUBTFUL, 30 * f->tally.entries) : status;
+    const snlp_status status = thorough ? SNLP_OK : judge(f, SUSPECT * snlp_larger(1, f->tally.multiplier / 1000), 0);
+    return !status && (thorough || f->tally.zero) ? judge(f, DOUBTFUL, fmin(30 * f->tally.entries, 1e6)) : status;
 }

@@ -39,7 +39,8 @@ static snlp_status in_one_pass(const job *k) {
         f->values[s->pattern.start[s->permutation[j]]] += scaled[j];
     }
     snlp_release(scaled);
-    return status;
+    /* A pivot that passed may still be a magnified rounding error. The caller then goes on by trial. */
+    return status || f->zero_tolerance >= 0 ? status : snlp_find_zeros(f);
 }
 
 /* Factors with H + shift I, and with D shrunk and then raised by the share `dual`. */

@@ -33,7 +33,7 @@ class NativeSolver:
         self._threshold = _DEFAULT_THRESHOLD if threshold is None else threshold
         self._factor = factor
         # A caller who trades accuracy for speed in the pivots does without the estimates of their rounding errors too.
-        self._factor.configure(threads, self._threshold, None if threshold is None else _FIXED_ZERO_TOLERANCE)
+        self._factor.configure(threads, threshold, None if threshold is None else _FIXED_ZERO_TOLERANCE)
 
     def factor(self, values: Vector, max_negative: int | None = None) -> Inertia | None:
         counts = self._factor.refactor(values, -1 if max_negative is None else max_negative)
