@@ -1,22 +1,76 @@
 """`auto`: chooses a method, goes on with another when it fails, and leaves saddle points."""
 
+from collections.abc import Iterator
 from typing import NoReturn
 
 from sparsenlp._ledger import OutOfTime
+from sparsenlp.kkt import Uncorrectable
 from sparsenlp.methods._result import Status
 from sparsenlp.methods._run import Run
-from sparsenlp.methods._stopping import Stop
+from sparsenlp.methods._start import Undefined
+from sparsenlp.methods._stopping import Patience, Stop
+from sparsenlp.methods._table import METHODS
+from sparsenlp.model._functions import PatternGrew
 
+WARM_SQP_ITERATIONS = 30
 MAX_ESCAPES = 5
+SETBACKS = Status.STALLED, Status.INFEASIBLE, Status.DEGENERATE, Status.EVALUATION_ERROR
 
 
 def auto(run: Run) -> NoReturn:
-    stop = run.attempt("ipm")
+    stop = _first_order(run)
     for _ in range(MAX_ESCAPES):
         if stop.status is not Status.OPTIMAL or _seen_convex(run) or (lower := _escape(run, stop)) is None:
             break
         stop = lower
     raise stop
+
+
+def _attempts(run: Run) -> Iterator[Stop]:
+    """Runs one method after another. Each but the last may spend a share of the iterations that are left."""
+    x0, y0, exact = run.x0, run.y0, run.given.hessian_pattern is not None
+
+    def attempt(name: str, share: float, **changes: object) -> Stop:
+        left = run.options.max_iter - len(run.history)
+        return run.attempt(name, Patience(max(100, int(share * left))), **changes)
+
+    def from_best() -> None:
+        best = run.judge.best
+        run.restart(x0 if best is None else best.x, 0 * y0)
+
+    if run.warm and exact:
+        yield run.attempt("dcpdsqp", Patience(WARM_SQP_ITERATIONS))
+        run.restart(x0, y0, warm=True)
+    yield attempt("ipm", 0.5)
+    from_best()
+    if exact:
+        yield attempt("dcpdsqp", 0.2)
+    run.restart(x0, 0 * y0)
+    yield attempt("ipm", 0.5, mu_strategy="monotone")
+    from_best()
+    yield run.attempt("elastic" if exact and "elastic" in METHODS else "ipm")
+
+
+def _first_order(run: Run) -> Stop:
+    """The first outcome that is no setback. A claim of infeasibility stands if no method finds a feasible point."""
+    judge, claims = run.judge, []
+    try:
+        for stop in _attempts(run):
+            if stop.status in (Status.INFEASIBLE, Status.DEGENERATE):
+                stop.answer = judge.last
+                claims.append(stop)
+            if stop.status not in SETBACKS or judge.acceptable():
+                break
+    except (OutOfTime, Undefined):
+        if not claims:
+            raise
+        stop = Stop(Status.STALLED, "no further method could run")
+    if judge.acceptable() or stop.status not in (*SETBACKS, Status.ITERATION_LIMIT):
+        return Stop(Status.STALLED, stop.message) if stop.status in SETBACKS else stop
+    standing = [claim for claim in claims if (claim.status is Status.DEGENERATE) == judge.seen_feasible]
+    if standing:
+        return min(standing, key=lambda claim: claim.answer.errors.violation if claim.answer else 0.0)
+    return Stop(Status.STALLED, "no method could improve on the best point") if stop in claims else stop
 
 
 def _seen_convex(run: Run) -> bool:
@@ -34,16 +88,13 @@ def _escape(run: Run, stop: Stop) -> Stop | None:
     saddle = stop.answer = stop.answer or run.judge.last
     assert saddle is not None
     try:
-        if (x := way_down(run, saddle)) is None:
+        if len(run.history) > run.options.max_iter or (x := way_down(run, saddle)) is None:
             return None
         run.ledger.counts["saddles"] += 1
         run.restart(x, saddle.y, warm=True)
-        outcome = run.attempt("ipm")
-    except OutOfTime:
+        outcome = run.attempt("ipm", Patience(run.options.max_iter))
+    except (OutOfTime, Undefined, Uncorrectable, PatternGrew):
         return None
     end = run.judge.last
-    if outcome.status is Status.UNBOUNDED or (
-        outcome.status is Status.OPTIMAL and end is not None and end.f < saddle.f
-    ):
-        return outcome
-    return None
+    lower = outcome.status is Status.OPTIMAL and end is not None and end.f < saddle.f
+    return outcome if lower or outcome.status in (Status.UNBOUNDED, Status.INTERRUPTED) else None

@@ -73,6 +73,9 @@ class Options:
         self.__dict__.update(_DEFAULTS)
         self.__dict__.update({name: check_option(name, value) for name, value in given.items()})
 
+    def changed(self, changes: Mapping[str, object]) -> "Options":
+        return Options({**self.__dict__, **changes}) if changes else self
+
 
 OPTIONS.update({name: option for name, option in vars(Options).items() if isinstance(option, Option)})
 _DEFAULTS = {name: option.default for name, option in OPTIONS.items()}

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sparsenlp._ext._vectors import largest
 from sparsenlp._ledger import Ledger
 from sparsenlp._pattern import Pattern
 from sparsenlp._types import Vector
@@ -13,13 +14,18 @@ from sparsenlp.methods._log import print_iteration
 from sparsenlp.methods._options import Options
 from sparsenlp.methods._result import Iteration, Status
 from sparsenlp.methods._start import first_point, scaled_at
-from sparsenlp.methods._stopping import Candidate, Errors, Judge, Stop, is_unbounded, measure
+from sparsenlp.methods._stopping import Candidate, Errors, Judge, Patience, Stop, is_unbounded, measure
 from sparsenlp.methods._table import load_method
 from sparsenlp.model._form import Form, Given, Point, empty_pattern
 from sparsenlp.model._functions import PatternGrew
 from sparsenlp.model._reformulations import Scaled, WithoutFixed
 
 Callback = Callable[[Iteration], object]
+STEEP = 1e6
+
+
+class _LeftPlateau(Exception):
+    """The objective was scaled up for a gradient that was small only near the start. The method begins again."""
 
 
 class Run:
@@ -58,6 +64,7 @@ class Run:
         self.history: list[Iteration] = []
         self.methods: list[str] = []
         self._problem, self._callback, self._functions = problem, callback, problem._functions(options.threads)
+        self._patience: Patience | None = None
         self._lines = 0  # logged since the last begin()
         self.reformulate()
         self.x0: Vector = self.reduce(problem.x0)  # where the next method begins, unscaled
@@ -80,10 +87,18 @@ class Run:
         """Sets where the next method begins."""
         self.x0, self.y0, self.warm = x, y, warm
 
-    def attempt(self, name: str) -> Stop:
-        """Runs a method from x0 and y0, and says how it ended."""
+    def attempt(self, name: str, patience: Patience | None = None, **changes: object) -> Stop:
+        """Runs a method from x0 and y0, with some options changed, and says how it ended."""
         if name != "auto":
             self.methods.append(name)
+        options, self._patience = self.options, patience
+        self.options = options.changed(changes)
+        try:
+            return self._until_stopped(name)
+        finally:
+            self.options = options
+
+    def _until_stopped(self, name: str) -> Stop:
         while True:
             seen = len(self.history)
             try:
@@ -92,7 +107,7 @@ class Run:
                 return stop.with_traceback(None)
             except Uncorrectable as error:
                 return Stop(Status.STALLED, str(error))
-            except PatternGrew:
+            except (PatternGrew, _LeftPlateau):
                 self.ledger.check_time()
                 self.reformulate()
                 if self.judge.last is not None and len(self.history) > seen:
@@ -155,6 +170,10 @@ class Run:
         if line.nit >= options.max_iter:
             raise Stop(Status.ITERATION_LIMIT, f"the limit of {options.max_iter} iterations was reached")
         self.ledger.check_time()
+        if form.objective_scale > 1 and largest(point.gradient) > STEEP:
+            raise _LeftPlateau
+        if self._patience is not None and self._patience.is_spent(candidate):
+            raise Stop(Status.STALLED, f"{method} was making too little progress")
         return errors
 
     def _call_back(self, line: Iteration, candidate: Candidate) -> bool:

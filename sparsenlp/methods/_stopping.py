@@ -7,10 +7,12 @@ import numpy as np
 
 from sparsenlp._ext._vectors import largest, optimality
 from sparsenlp._types import Vector
+from sparsenlp.methods._filter import Filter
 from sparsenlp.methods._options import Options
 from sparsenlp.methods._result import Status
 from sparsenlp.model._form import Form, Point
 
+MAX_IDLE = 100
 HUGE = 1e20  # an objective this many times the first is infinite
 FAR, FALLEN = 1e14, 1e6  # so is an x this large, once the objective is this many times the first
 
@@ -91,7 +93,7 @@ class Judge:
         self.last: Candidate | None = None
         self.best: Candidate | None = None  # the lowest feasible objective, or else the least violation
         self.closest: Candidate | None = None  # the least errors
-        self._idle, self._mark = 0, math.inf
+        self._idle, self._mark = 0.0, math.inf
 
     def meets(self, errors: Errors, tol: float) -> bool:
         return errors.worst <= tol and errors.violation <= self._violation_tol
@@ -110,11 +112,36 @@ class Judge:
             self.closest = candidate
         if self.meets(errors, options.tol):
             return Status.OPTIMAL
-        if errors.worst < 0.5 * self._mark or not self.meets(errors, options.acceptable_tol):
-            self._idle, self._mark = 0, min(self._mark, errors.worst)
-            return None
-        self._idle += 1
-        return Status.ACCEPTABLE if self._idle == options.acceptable_iter else None
+        if errors.worst < 0.5 * self._mark:
+            self._idle, self._mark = 0.0, errors.worst
+        elif options.acceptable_iter and self.acceptable():
+            self._idle += 1 if self.meets(errors, options.acceptable_tol) else 1 / 8
+            if self._idle >= options.acceptable_iter:
+                return Status.ACCEPTABLE
+        return None
+
+    @property
+    def seen_feasible(self) -> bool:
+        return self.best is not None and self.best.errors.violation <= self._feasible
 
     def _rank(self, candidate: Candidate) -> tuple[float, float]:
         return max(candidate.errors.violation, self._feasible), candidate.f
+
+
+class Patience:
+    """Says when a method should make way for another: its iterations are spent, or it has long made no progress."""
+
+    def __init__(self, iterations: int) -> None:
+        self._left, self._idle = iterations, 0
+        self._filter, self._least_error = Filter(), math.inf
+
+    def is_spent(self, candidate: Candidate) -> bool:
+        f, errors = candidate.f, candidate.errors
+        violation = max(errors.violation, 1e-10)
+        self._left, self._idle = self._left - 1, self._idle + 1
+        if self._filter.accepts(violation, f):
+            self._filter.add(0.99 * violation, f - 1e-7 * abs(f))
+            self._idle = 0
+        if errors.worst < 0.5 * self._least_error:
+            self._least_error, self._idle = errors.worst, 0
+        return self._left < 0 or self._idle > MAX_IDLE
