@@ -46,7 +46,7 @@ def _attempts(run: Run) -> Iterator[Stop]:
     if exact:
         yield attempt("dcpdsqp", 0.2)
     run.restart(x0, 0 * y0)
-    yield attempt("ipm", 0.5, mu_strategy="monotone")
+    yield attempt("ipm", 0.5, mu_strategy="monotone", mu_init=0.1)
     from_best()
     yield run.attempt("elastic" if exact and "elastic" in METHODS else "ipm")
 

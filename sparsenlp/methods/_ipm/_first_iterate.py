@@ -30,9 +30,10 @@ def first_iterate(run: Run) -> tuple[Barrier, Iterate, float]:
     problem = Barrier(form, kkt, [slack_bounds])
     if run.warm:
         return problem, *_warm(problem, point, y, options.mu_init)
-    mu = options.mu_init or COLD_MU
     iterate = problem.at(point, pushed_inside(point.c, *slack_bounds, options.bound_push))
-    problem.complete(iterate, y, np.ones(problem.count) if options.mu_init is None else mu / iterate.gap, mu)
+    # The further the start is from feasible, the less it is worth keeping, and the higher the barrier may begin.
+    mu = options.mu_init or max(COLD_MU, largest(point.gradient) * min(3.0, largest(iterate.violation)))
+    problem.complete(iterate, y, mu / iterate.gap, mu)
     if not (y.any() or form.linear_rows.all()) and largest(point.gradient):
         _estimate_multipliers(problem, iterate, mu)
     return problem, iterate, mu

@@ -15,7 +15,7 @@ from sparsenlp.methods._result import Status
 from sparsenlp.methods._run import Run
 from sparsenlp.methods._stopping import Errors, Stop
 
-MAX_NEGLIGIBLE_STEPS = 5
+MAX_NEGLIGIBLE_STEPS = MAX_JAMMED_STEPS = 5
 NEARLY_FEASIBLE = 1e-4
 MAX_DAMPINGS = 4
 
@@ -25,19 +25,21 @@ def ipm(run: Run) -> NoReturn:
     stepper, tol = Stepper(run, problem, iterate), run.options.tol
     schedule = Schedule(stepper, iterate, mu, run.options.mu_strategy == "adaptive")
     errors = _check(run, iterate, {"mu": mu if problem.count else None})
+    jammed = 0
     while True:
         schedule.review(iterate, floor=1e-2 * tol * min(1.0, errors.dual_scale))
         step = _step(run, schedule, iterate)
         if stepper.negligible > MAX_NEGLIGIBLE_STEPS:
             raise Stop(Status.STALLED, "the steps are lost in rounding")
-        if step is not None:
+        jammed = jammed + 1 if step is not None and _is_jammed(iterate, step) else 0
+        if step is not None and jammed <= MAX_JAMMED_STEPS:
             iterate, mu = step.iterate, schedule.mu
             columns = {"mu": mu if problem.count else None, "shift": problem.kkt.shift, **step.columns()}
             errors = _check(run, iterate, columns)
         elif largest(iterate.violation) <= 1e-2 * tol or run.judge.acceptable():
             raise Stop(Status.STALLED, "the line search failed")
         else:
-            iterate = restore(run, problem, stepper.search, iterate, schedule.mu)
+            iterate, jammed = restore(run, problem, stepper.search, iterate, schedule.mu), 0
 
 
 def _step(run: Run, schedule: Schedule, iterate: Iterate) -> Step | None:
@@ -50,6 +52,10 @@ def _step(run: Run, schedule: Schedule, iterate: Iterate) -> Step | None:
             break
         least = max(100 * shift, 1e-4)
     return step
+
+
+def _is_jammed(before: Iterate, step: Step) -> bool:
+    return step.alpha < 0.02 and step.iterate.theta > max(0.98 * before.theta, NEARLY_FEASIBLE)
 
 
 def _check(run: Run, iterate: Iterate, columns: dict[str, Any]) -> Errors:

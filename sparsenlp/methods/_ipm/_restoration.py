@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from sparsenlp._ext._vectors import largest
-from sparsenlp.methods._barrier import Barrier, Iterate
+from sparsenlp._types import Vector
+from sparsenlp.methods._barrier import Barrier, Direction, Iterate
 from sparsenlp.methods._elastic_form import ElasticForm
 from sparsenlp.methods._ipm._line_search import LineSearch
 from sparsenlp.methods._ipm._schedule import SOLVED, lowered
@@ -14,9 +15,10 @@ from sparsenlp.methods._result import Status
 from sparsenlp.methods._run import Run
 from sparsenlp.methods._start import perturbed
 from sparsenlp.methods._stopping import Stop
+from sparsenlp.model._form import Point
 
 PENALTY = 1e3
-REDUCTION = 0.9  # of the violation, before the main iteration takes over again
+REDUCTION = 0.3  # of the violation, before the main iteration takes over again
 
 
 def restore(run: Run, problem: Barrier, search: LineSearch, start: Iterate, mu: float) -> Iterate:
@@ -26,7 +28,7 @@ def restore(run: Run, problem: Barrier, search: LineSearch, start: Iterate, mu: 
     phase = _Phase(run, problem, start, max(mu, largest(start.violation)))
     while True:
         at_minimum = phase.iterate_once()
-        outer = problem.at(phase.iterate.point, phase.slacks(phase.iterate))
+        outer = problem.at(phase.iterate.point, phase.slacks)
         reduced = outer.theta <= REDUCTION * start.theta
         if reduced and search.filter.accepts(outer.theta, problem.merit(outer, mu)):
             break
@@ -43,29 +45,55 @@ def restore(run: Run, problem: Barrier, search: LineSearch, start: Iterate, mu: 
     return outer
 
 
+class _Violation(ElasticForm):
+    """The elastic form without the objective. Each trial gets the best p and q, so these never shorten a step."""
+
+    def __init__(self, problem: Barrier, mu: float) -> None:
+        slack_bounds = problem.lower[problem.n :], problem.upper[problem.n :]
+        super().__init__(problem.form, problem.kkt, slack_bounds, 0.0, PENALTY)
+        self.mu, self._own_bounds = mu, np.flatnonzero(self.variable < self.n + self.m)
+
+    def slacks(self, iterate: Iterate) -> Vector:
+        return iterate.w[self.n : self.n + self.m]
+
+    def step_from(self, iterate: Iterate) -> Direction:
+        direction = self.direction(iterate, self.mu)
+        closing = float(np.max(-direction.gap[self._own_bounds] / iterate.gap[self._own_bounds], initial=1e-30))
+        return direction._replace(reach=1 / closing)
+
+    def trial(self, iterate: Iterate, direction: Direction, alpha: float, keep: float = 0.0) -> Iterate | None:
+        trial = super().trial(iterate, direction, alpha, keep)
+        return None if trial is None else self.centered(trial.point, self.slacks(trial), self.mu)
+
+    def afresh(self, point: Point, slacks: Vector) -> Iterate:
+        """A complete iterate with new multipliers."""
+        iterate = self.centered(point, slacks, self.mu)
+        self.complete(iterate, np.zeros(self.m), np.minimum(self.mu / iterate.gap, 2 * PENALTY), self.mu)
+        return iterate
+
+
 class _Phase:
     """Minimizes the 1-norm of the violation. A Levenberg-Marquardt term keeps the steps short."""
 
     def __init__(self, run: Run, problem: Barrier, start: Iterate, mu: float) -> None:
-        slack_bounds = problem.lower[problem.n :], problem.upper[problem.n :]
-        self._run, self._start, self._mu = run, start, mu
-        self._elastic = ElasticForm(problem.form, problem.kkt, slack_bounds, 0.0, PENALTY)
-        self.iterate, self.violation = self._centered(start), math.inf
+        self._run, self._start, self._elastic = run, start, _Violation(problem, mu)
+        self.iterate, self.violation = self._elastic.afresh(start.point, start.w[problem.n :]), math.inf
         self._stepper = Stepper(run, self._elastic, self.iterate)
         self._nudged = False
 
-    def slacks(self, iterate: Iterate) -> np.ndarray:
-        return iterate.w[self._elastic.n : self._elastic.n + self._elastic.m]
+    @property
+    def slacks(self) -> Vector:
+        return self._elastic.slacks(self.iterate)
 
     def iterate_once(self) -> bool:
         """Takes a step, and says whether it ended at a minimum."""
-        elastic, stepper, mu = self._elastic, self._stepper, self._mu
+        elastic, stepper, mu = self._elastic, self._stepper, self._elastic.mu
         damping = math.sqrt(mu) / np.maximum(1.0, np.abs(self.iterate.point.x)) ** 2
         for _ in range(2):
             shift = stepper.factor(self.iterate, mu, damping)
-            if step := stepper.advance(self.iterate, elastic.direction(self.iterate, mu), mu):
+            if step := stepper.advance(self.iterate, elastic.step_from(self.iterate), mu):
                 break
-            self.iterate = self._centered(self.iterate)
+            self.iterate = elastic.afresh(self.iterate.point, self.slacks)
             stepper.search.restart()
         else:
             raise Stop(Status.STALLED, "the line search failed while restoring feasibility")
@@ -79,14 +107,14 @@ class _Phase:
 
     def _lower_mu(self) -> bool:
         """Lowers mu while its barrier problem is solved. True if the last one is."""
-        stepper = self._stepper
+        stepper, elastic = self._stepper, self._elastic
         floor = max(0.1 * min(self._run.options.tol, 1e-8), 1e-8 * PENALTY * min(1.0, self.violation))
         while not stepper.watching and (
-            stepper.negligible or self._elastic.error(self.iterate, self._mu) <= SOLVED * max(self._mu, floor)
+            stepper.negligible or elastic.error(self.iterate, elastic.mu) <= SOLVED * max(elastic.mu, floor)
         ):
-            if self._mu <= floor:
+            if elastic.mu <= floor:
                 return True
-            self._mu, stepper.negligible = lowered(self._mu, floor), 0
+            elastic.mu, stepper.negligible = lowered(elastic.mu, floor), 0
             stepper.search.restart()
         return False
 
@@ -98,13 +126,7 @@ class _Phase:
         point = form.evaluate(perturbed(form, self.iterate.point.x, 1e-2))
         if not (point.finite and form.differentiate(point)):
             return False
-        self._mu = max(self._mu, 1e-2)
-        self.iterate = self._centered(self._elastic.at(point, self.iterate.w[form.n :]))
+        self._elastic.mu = max(self._elastic.mu, 1e-2)
+        self.iterate = self._elastic.afresh(point, self.slacks)
         self._stepper.search.restart()
         return True
-
-    def _centered(self, start: Iterate) -> Iterate:
-        elastic, mu = self._elastic, self._mu
-        iterate = elastic.centered(start.point, self.slacks(start), mu)
-        elastic.complete(iterate, np.zeros(elastic.m), np.minimum(mu / iterate.gap, 2 * PENALTY), mu)
-        return iterate
