@@ -61,6 +61,19 @@ class Options:
         "how ipm corrects the inertia: by shifts predicted from the last ones, or a method of linalg.convexify",
         choices=("predicted", "diagonal", "full-diagonal", "two-stage", "inertia-controlling"),
     )
+    predictor: str = _option(
+        str, "diagonal", "the matrix of s2qp's convex predictor", choices=("diagonal", "limited-memory")
+    )
+    second_step: str = _option(
+        str, "inequality", "the constraints of s2qp's second step", choices=("inequality", "equality")
+    )
+    max_fails: int = _option(int, 1, "the failed steps in a row that s2qp takes on trust; 0: monotone")
+    curved_step: str = _option(
+        str,
+        "if-needed",
+        "when penalty-tr bends its step along the constraints",
+        choices=("if-needed", "always", "never"),
+    )
     backend: str = _option(str, "auto", "the factorization code", choices=backends.NAMES)
     threads: int | None = _option(
         int, None, "threads for the factorization and the derivatives; by default one per processor", least=1

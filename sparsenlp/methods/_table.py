@@ -13,6 +13,10 @@ METHODS = {
     "ipm": "_ipm:ipm",
     "pdsqp": "_pdsqp:pdsqp",
     "dcpdsqp": "_pdsqp:dcpdsqp",
+    "elastic": "_elastic:elastic",
+    "s2qp": "_s2qp:s2qp",
+    "filtersqp": "_filtersqp:filtersqp",
+    "penalty-tr": "_penalty_tr:penalty_tr",
 }
 
 

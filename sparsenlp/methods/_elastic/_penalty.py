@@ -1,0 +1,66 @@
+"""When the penalty rises (section 3.7), and what it means if it has to rise for ever (section 4.2)."""
+
+import numpy as np
+
+from sparsenlp._ext._vectors import dot, largest
+from sparsenlp.methods._barrier import Iterate
+from sparsenlp.methods._elastic._implicit import ImplicitElastics
+from sparsenlp.methods._result import Status
+from sparsenlp.methods._run import Run
+from sparsenlp.methods._stopping import Stop
+from sparsenlp.methods._violation import STATIONARY, is_feasible, stop_if_infeasible, total_violation
+
+GROWTH, LARGEST = 10.0, 1e20
+SATURATED = 0.9  # the share of the penalty beyond which a multiplier asks for more
+PATIENCE = 5  # steps with such a multiplier, before the penalty rises without waiting for the inner iteration
+CEILING = 10.0  # on the violation, relative to the first
+DIVERGED, RISES = 1e3, 3  # the multipliers over the gradient, and the rises in a row, that show a degenerate point
+
+
+class Penalty:
+    """Watches the iterates, and changes the penalty of the problem."""
+
+    def __init__(self, run: Run, problem: ImplicitElastics, first: Iterate) -> None:
+        self._run, self._problem = run, problem
+        self._ceiling = CEILING * max(total_violation(problem.form, first.point.c), 1.0)
+        self._waited = self._rises = 0
+
+    def runs_away(self, trial: Iterate) -> bool:
+        """Whether the penalty is too low to keep the iterates near the constraints."""
+        far = total_violation(self._problem.form, trial.point.c) > self._ceiling
+        return far and self._saturated(trial) and self._problem.penalty < LARGEST
+
+    def is_low(self, iterate: Iterate, solved: bool) -> bool:
+        """The test (45). Call it once for each step, and say whether the inner iteration is over."""
+        self._waited = self._waited + 1 if self._saturated(iterate) else 0
+        if solved and not self._waited:
+            self._rises = 0
+        return self._waited >= (1 if solved else PATIENCE) and not self._drowns_objective(iterate)
+
+    def increase(self) -> None:
+        self._problem.penalty *= GROWTH
+        self._waited, self._rises = 0, self._rises + 1
+
+    def stop_if_infeasible(self, iterate: Iterate, share: float = STATIONARY) -> None:
+        problem, point = self._problem, iterate.point
+        if self._saturated(iterate):
+            violation = total_violation(problem.form, point.c)
+            stop_if_infeasible(self._run, point, iterate.y / problem.penalty, violation, share)
+
+    def stop_if_degenerate(self, iterate: Iterate) -> None:
+        """At a final point: multipliers that have followed the penalty up into feasibility are those of Fritz John."""
+        size, run = largest(iterate.y), self._run
+        following = self._rises >= RISES and GROWTH * size > self._problem.penalty
+        if following and size > DIVERGED * largest(iterate.point.gradient) > 0 and is_feasible(run):
+            message = "the point is feasible, but the gradients of its active constraints cancel: multipliers diverge"
+            raise Stop(Status.DEGENERATE, message, iterate.y / size)
+
+    def _drowns_objective(self, iterate: Iterate) -> bool:
+        """Whether the objective can no longer keep the violation from a stationary point."""
+        problem, point = self._problem, iterate.point
+        pull = dot(np.abs(point.gradient), np.maximum(1.0, np.abs(point.x)))
+        drowned = pull < 0.1 * STATIONARY * problem.penalty * total_violation(problem.form, point.c)
+        return problem.penalty >= LARGEST or (drowned and not is_feasible(self._run))
+
+    def _saturated(self, iterate: Iterate) -> bool:
+        return largest(iterate.y[~self._problem.explicit]) > SATURATED * self._problem.penalty
