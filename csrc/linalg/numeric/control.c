@@ -11,7 +11,7 @@ static const double DOMINANCE = 1.05;
 static const double PATIENT_GROWTH = 4;
 
 /* Only the dependent constraints are shifted. Where they are consistent, that leaves the solution as it was. */
-static const double DUAL_SHARE = 1e-6;
+static const double DUAL_SHARE = 1e-5;
 
 static double constraint_pivot(const snlp_rule *rule, snlp_stance stance, int32_t variable, double pivot, snlp_sizes sizes) {
     const snlp_control *control = rule->control;

@@ -94,6 +94,7 @@ struct snlp_factor {
     snlp_segment_state *segments;
     snlp_tally tally;
     double hidden_error; /* the largest rounding error that hid a pivot */
+    double margin;       /* the least ratio of a sound small pivot to its rounding error */
     int32_t head_start; /* segments that ran before the threads did */
 
     snlp_buffer between_segments;

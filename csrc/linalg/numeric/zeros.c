@@ -167,7 +167,6 @@ static snlp_status judge(snlp_factor *f, double below, double allowance) {
     /* From the smallest up, until about one solve has been spent on pivots that turned out sound. Zeros may cost more,
      * and beyond that limit the rest are judged by the largest error so far. */
     double wasted = 0, spent = 0;
-    bool gradual = false;
     for (suspect *x = list; x < list + count && wasted < 0.5 * f->tally.entries + allowance; x++) {
         const double size = fabs(x->pair.value), share = x->pair.own * x->pair.own;
         double work = 0;
@@ -175,10 +174,10 @@ static snlp_status judge(snlp_factor *f, double below, double allowance) {
         if (size > HIDDEN * x->error && spent > 20 * f->tally.entries + 1e7) x->error = f->hidden_error;
         else if (size > HIDDEN * x->error) x->error = estimate_error(f, x, v, &work), clear_subtree(f->symbolic, x->front, v);
         if (size <= HIDDEN * x->error) spent += work, f->hidden_error = snlp_larger(f->hidden_error, x->error), list[hidden++] = *x;
-        else wasted += work, gradual |= size <= NEARLY_HIDDEN * x->error;
+        else wasted += work, f->margin = fmin(f->margin, size / x->error);
         if (snlp_interrupted()) return SNLP_INTERRUPTED;
     }
-    const double value = hidden == 1 && gradual && !f->tally.zero ? rescue(f, list, v) : 0;
+    const double value = hidden == 1 && f->margin <= NEARLY_HIDDEN && !f->tally.zero ? rescue(f, list, v) : 0;
     for (int32_t k = 0; k < hidden; k++) replace_pivot(f, &list[k], value);
     return SNLP_OK;
 }
@@ -186,7 +185,7 @@ static snlp_status judge(snlp_factor *f, double below, double allowance) {
 /* An ill-conditioned leading block magnifies the errors. So where a closer look is cheap, or the matrix is singular
  * anyway, much larger pivots are judged too. */
 snlp_status snlp_find_zeros(snlp_factor *f) {
-    f->hidden_error = 0;
+    f->hidden_error = 0, f->margin = INFINITY;
     const bool thorough = f->tally.zero || f->symbolic->pattern.n < 1000;
     const snlp_status status = thorough ? SNLP_OK : judge(f, SUSPECT * snlp_larger(1, f->tally.multiplier / 1000), 0);
     return !status && (thorough || f->tally.zero) ? judge(f, DOUBTFUL, fmin(30 * f->tally.entries, 1e6)) : status;

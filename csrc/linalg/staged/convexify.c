@@ -6,7 +6,7 @@ static const double FIRST_SHIFT = 1e-4, LEAST_SHIFT = 1e-20, GREATEST_SHIFT = 1e
 static const double FIRST_GROWTH = 100, GROWTH = 8, DECAY = 3, FIRST_DUAL_SHARE = 1e-8;
 
 /* One pass cannot come back to a pivot, so it takes any below this, in the scaled matrix, for zero. */
-static const double NEGLIGIBLE = 1e-11;
+static const double NEGLIGIBLE = 1e-11, SAFE_MARGIN = 1e4;
 
 typedef struct {
     snlp_factor *factor;
@@ -26,6 +26,11 @@ static bool is_right(const job *k) {
     return !k->factor->tally.zero && k->factor->tally.negative == k->factor->symbolic->pattern.n - k->variables;
 }
 
+/* An ill-conditioned choice of independent constraints can leave the shifted ones next to singular. Trials shift all. */
+static bool is_safely_right(const job *k) {
+    return is_right(k) && (k->factor->zero_tolerance >= 0 || k->factor->margin > SAFE_MARGIN);
+}
+
 static snlp_status in_one_pass(const job *k) {
     snlp_factor *f = k->factor;
     const snlp_symbolic *s = f->symbolic;
@@ -39,7 +44,6 @@ static snlp_status in_one_pass(const job *k) {
         f->values[s->pattern.start[s->permutation[j]]] += scaled[j];
     }
     snlp_release(scaled);
-    /* A pivot that passed may still be a magnified rounding error. The caller then goes on by trial. */
     return status || f->zero_tolerance >= 0 ? status : snlp_find_zeros(f);
 }
 
@@ -87,8 +91,7 @@ snlp_status snlp_convexify(snlp_factor *f, const double *values, int32_t variabl
     if (status) return status;
     const job k = {f, values, variables, jacobian_size(&a, variables), change, factorizations};
     *factorizations = 0;
-    if (method == SNLP_INERTIA_CONTROLLING) status = in_one_pass(&k);
-    if (method == SNLP_INERTIA_CONTROLLING && (status || is_right(&k))) return status;
+    if (method == SNLP_INERTIA_CONTROLLING && ((status = in_one_pass(&k)) || is_safely_right(&k))) return status;
 
     double *trial = SNLP_NEW(double, a.start[a.n]);
     const int64_t max_negative = f->max_negative;
