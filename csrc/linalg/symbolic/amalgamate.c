@@ -7,7 +7,7 @@ double snlp_front_cycles(double pivots, double rest, double entries) {
     const double order = pivots + rest;
     if (order <= SNLP_SMALL) {
         const double lines = (double)(snlp_up8((int64_t)order) / 8);
-        return 120 + order * lines + 25 * pivots + entries * (4 + lines) + rest * (4 + 2 * lines);
+        return 120 + 2 * order * lines + 25 * pivots + entries * (4 + 2 * lines) + rest * (4 + 2 * lines);
     }
     const double flops = snlp_panel_flops(pivots, order);
     return 900 + 15 * order + 120 * pivots + 3 * snlp_panel_entries(pivots, order) + flops / 20 + rest * rest / 2;
