@@ -65,6 +65,8 @@ class Barrier:
         below, above = self.free & (lower > -np.inf), self.free & (upper < np.inf)
         self.variable = np.concatenate([np.flatnonzero(below), np.flatnonzero(above)]).astype(np.int32)
         self.count, self.lower_count = len(self.variable), int(below.sum())
+        signs = above[self.n :].astype(float) - below[self.n :]
+        self._y_signs = signs if self.layers == 1 and signs.any() else None  # +1 where y cannot be negative
         damping = DAMPING * (below != above)[self.variable]
         self.kernels = BarrierKernels(
             self.n, self.m, self.layers, lower, upper, self.variable, self.lower_count, damping
@@ -108,6 +110,9 @@ class Barrier:
         """Gives an iterate, whose point is differentiated, the multipliers y and z + alpha * dz."""
         moved = self.kernels.move_duals(iterate.gap, z, z if dz is None else dz, alpha, mu, SPREAD)
         iterate.z, iterate.mean, iterate.least, iterate.most, iterate.z_sum = moved
+        if self._y_signs is not None and (wrong := y * self._y_signs < 0).any():
+            # The wrong sign would turn the curvature of a constraint upside down. Its z has the right one.
+            y = np.where(wrong, self.kernels.dual_residual(np.zeros(len(iterate.w)), iterate.z)[self.n :], y)
         iterate.y, iterate.gradient = y, self.lagrangian_gradient(iterate.point, y)
         iterate.dual_error = None
 
