@@ -48,6 +48,8 @@ def s2qp(run: Run, emphasis: float) -> NoReturn:
     run.check(point, y, mu=penalty.value)
     while radius >= SMALLEST_RADIUS and idle <= MAX_IDLE:
         trial = steps.trial(point, radius, penalty.value)
+        if not fails and penalty.is_outbid(trial.model, trial.s) and penalty.increase():
+            continue
         if not fails:
             best = Reference(trial.model, y, max(trial.model.reduction(trial.s), 0.0), radius)
         trial = _corrected(steps, trial, best, radius)

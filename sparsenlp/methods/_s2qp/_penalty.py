@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from sparsenlp._ext._vectors import largest
+from sparsenlp._ext._vectors import dot, largest
 from sparsenlp._types import Vector
+from sparsenlp.methods._s2qp._model import FaithfulModel
 from sparsenlp.methods._stopping import Errors
 from sparsenlp.methods._violation import total_violation
 from sparsenlp.model._form import Form, Point
@@ -18,10 +19,17 @@ class Penalty:
     """The penalty `value`, and the tolerances that decide when it rises."""
 
     def __init__(self, form: Form, point: Point, y: Vector, emphasis: float) -> None:
-        self._form, self.value = form, max(emphasis * FIRST * max(1.0, largest(point.gradient)), 2 * largest(y))
+        pull = max(FIRST * max(1.0, largest(point.gradient)), float(np.abs(point.gradient).sum()))
+        self._form, self.value = form, max(emphasis * pull, 2 * largest(y))
         self._violation, self._f = total_violation(form, point.c), point.f
         self._ceiling = CEILING * max(1.0, self._violation)
         self._feasibility, self._criticality, self._saturated = 0.1, 0.05, 0
+
+    def is_outbid(self, model: FaithfulModel, s: Vector) -> bool:
+        """Whether the step gives up even linearized feasibility for the sake of f."""
+        given_up = total_violation(self._form, model.linearized(s)) - model.violation
+        noticeable = given_up > 0.1 * model.violation + 1e-6 * max(1.0, largest(s))
+        return noticeable and -dot(model.point.gradient, s) > self.value * given_up
 
     def runs_away(self, trial: Point) -> bool:
         """Whether a step leaves the constraints far behind, as it can where the penalty function is unbounded."""
