@@ -49,8 +49,11 @@ class TangentModel:
         return h @ basis, -float(h @ (gradient + 0.5 * eigenvalues * h))
 
     def _solve(self, v: Vector) -> tuple[Vector, Vector]:
-        n = self._kkt.n
-        solution = self._kkt.solve(np.concatenate([v, np.zeros(self._kkt.m)]))
+        """A second solve takes out the error that a dual shift leaves in Jh = 0."""
+        kkt, n = self._kkt, self._kkt.n
+        solution = kkt.solve(np.concatenate([v, np.zeros(kkt.m)]))
+        if kkt.dual_shift:
+            solution = kkt.solve(np.concatenate([v, -kkt.dual_shift * solution[n:]]))
         return solution[:n], solution[n:]
 
     @cached_property

@@ -10,7 +10,7 @@ from sparsenlp._types import Vector
 from sparsenlp.methods._result import Status
 from sparsenlp.methods._run import Run
 from sparsenlp.methods._start import perturbed
-from sparsenlp.methods._stopping import Candidate, Stop
+from sparsenlp.methods._stopping import Stop
 from sparsenlp.methods._trust_region import ROUNDING
 from sparsenlp.model._form import Form, Point
 
@@ -29,11 +29,10 @@ def row_noise(form: Form, point: Point) -> Vector:
     return ROUNDING * (np.abs(point.c) + form.rows.times(np.abs(point.jacobian), np.abs(point.x)))
 
 
-def is_feasible(run: Run, candidate: Candidate | None = None) -> bool:
-    """Whether the candidate, or else the point last checked, is feasible to the tolerance of an acceptable answer."""
-    candidate = candidate or run.judge.last
-    assert candidate is not None
-    return candidate.errors.violation <= max(run.options.tol, run.options.acceptable_tol)
+def is_feasible(run: Run) -> bool:
+    """Whether the point last checked is, to the tolerance of an acceptable answer."""
+    assert run.judge.last is not None
+    return run.judge.last.errors.violation <= max(run.options.tol, run.options.acceptable_tol)
 
 
 def stop_if_infeasible(run: Run, point: Point, weights: Vector, violation: float, share: float = STATIONARY) -> None:
@@ -74,7 +73,7 @@ def confirming_infeasibility(method: Callable[[Run, float], NoReturn]) -> Callab
             assert best is not None
             x = perturbed(form, best.x, NUDGE)
             run.restart(x if form.evaluate(x).finite else best.x, np.zeros(form.m))
-        if is_feasible(run, best):
+        if run.judge.seen_feasible:
             raise Stop(Status.STALLED, "the iterates left a feasible point for a local minimum of the violation")
         raise verdict
 

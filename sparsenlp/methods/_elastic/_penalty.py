@@ -14,7 +14,7 @@ GROWTH, LARGEST = 10.0, 1e20
 SATURATED = 0.9  # the share of the penalty beyond which a multiplier asks for more
 PATIENCE = 5  # steps with such a multiplier, before the penalty rises without waiting for the inner iteration
 CEILING = 10.0  # on the violation, relative to the first
-DIVERGED, RISES = 1e3, 3  # the multipliers over the gradient, and the rises in a row, that show a degenerate point
+DIVERGED, NEARLY_FEASIBLE = 1e3, 1e-5  # the multipliers over the gradient, and the violation, near a degenerate point
 
 
 class Penalty:
@@ -23,7 +23,8 @@ class Penalty:
     def __init__(self, run: Run, problem: ImplicitElastics, first: Iterate) -> None:
         self._run, self._problem = run, problem
         self._ceiling = CEILING * max(total_violation(problem.form, first.point.c), 1.0)
-        self._waited = self._rises = 0
+        self._waited = 0
+        self._violations: list[float] = []  # at each rise
 
     def runs_away(self, trial: Iterate) -> bool:
         """Whether the penalty is too low to keep the iterates near the constraints."""
@@ -33,13 +34,12 @@ class Penalty:
     def is_low(self, iterate: Iterate, solved: bool) -> bool:
         """The test (45). Call it once for each step, and say whether the inner iteration is over."""
         self._waited = self._waited + 1 if self._saturated(iterate) else 0
-        if solved and not self._waited:
-            self._rises = 0
         return self._waited >= (1 if solved else PATIENCE) and not self._drowns_objective(iterate)
 
     def increase(self) -> None:
         self._problem.penalty *= GROWTH
-        self._waited, self._rises = 0, self._rises + 1
+        self._waited = 0
+        self._violations.append(self._run.history[-1].violation)
 
     def stop_if_infeasible(self, iterate: Iterate, share: float = STATIONARY) -> None:
         problem, point = self._problem, iterate.point
@@ -48,10 +48,16 @@ class Penalty:
             stop_if_infeasible(self._run, point, iterate.y / problem.penalty, violation, share)
 
     def stop_if_degenerate(self, iterate: Iterate) -> None:
-        """At a final point: multipliers that have followed the penalty up into feasibility are those of Fritz John."""
-        size, run = largest(iterate.y), self._run
-        following = self._rises >= RISES and GROWTH * size > self._problem.penalty
-        if following and size > DIVERGED * largest(iterate.point.gradient) > 0 and is_feasible(run):
+        """At a final point: multipliers that have followed the penalty up into feasibility are those of Fritz John.
+
+        Where multipliers exist, the violation stays put until the penalty passes them. Here it fell with every rise.
+        """
+        if len(self._violations) < 3:
+            return
+        size, (first, second, last) = largest(iterate.y), self._violations[-3:]
+        following = last < min(NEARLY_FEASIBLE, 0.5 * second) and second < 0.5 * first
+        grown = size > 2 * self._problem.penalty / GROWTH and size > DIVERGED * largest(iterate.point.gradient) > 0
+        if following and grown:
             message = "the point is feasible, but the gradients of its active constraints cancel: multipliers diverge"
             raise Stop(Status.DEGENERATE, message, iterate.y / size)
 

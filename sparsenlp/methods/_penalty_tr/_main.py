@@ -106,9 +106,10 @@ class _Local:
         try:
             run.check(frame.point, frame.y, frame.tangent, **columns)
         except Stop as stop:
-            last = run.history[-1].nit >= run.options.max_iter
-            if stop.status is not Status.OPTIMAL or last or self.model.lowest_curvature >= -FLAT:
+            if stop.status is not Status.OPTIMAL or self.model.lowest_curvature >= -FLAT:
                 raise
+            if run.history[-1].nit >= run.options.max_iter:
+                raise Stop(Status.ITERATION_LIMIT, "the limit on iterations was reached at a saddle point") from None
             self.saddle = stop
         self.stop_if_infeasible(STATIONARY)
 
