@@ -58,7 +58,8 @@ def boundary_fraction(mu: float) -> float:
 class LineSearch:
     """Finds steps for one barrier problem. Call `restart` whenever mu changes."""
 
-    def __init__(self, problem: Barrier, first: Iterate, ledger: Ledger) -> None:
+    def __init__(self, problem: Barrier, first: Iterate, ledger: Ledger, feasible: float) -> None:
+        self.feasible = feasible  # a violation below this is noise, and lowering it is no progress
         self.problem, self._ledger = problem, ledger
         self.filter = Filter(1e4 * max(1.0, first.theta))
         self._first_theta = max(1.0, first.theta)
@@ -73,7 +74,7 @@ class LineSearch:
         return Reference(iterate.theta, self.problem.merit(iterate, mu), self.problem.slope(iterate, direction, mu))
 
     def forbid(self, theta: float, merit: float) -> None:
-        self.filter.add((1 - THETA_MARGIN) * theta, merit - MERIT_MARGIN * theta)
+        self.filter.add((1 - THETA_MARGIN) * theta if theta > self.feasible else 0.0, merit - MERIT_MARGIN * theta)
 
     def search(
         self, iterate: Iterate, direction: Direction, mu: float, max_trials: int = 60, correct: bool = True
@@ -114,7 +115,8 @@ class LineSearch:
         if here.theta <= self._small_theta and self._aims_at_merit(here, alpha):
             better = armijo
         else:
-            better = trial.theta <= (1 - THETA_MARGIN) * here.theta or rise <= -MERIT_MARGIN * here.theta
+            closer = here.theta > self.feasible and trial.theta <= (1 - THETA_MARGIN) * here.theta
+            better = closer or rise <= -MERIT_MARGIN * here.theta
             better = better and rise <= 1e5 * max(10.0, abs(here.merit))
         if better and self.filter.accepts(trial.theta, merit - 10 * EPSILON * abs(merit)):
             return "f" if armijo else "h"

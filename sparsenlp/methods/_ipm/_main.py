@@ -55,7 +55,9 @@ def _step(run: Run, schedule: Schedule, iterate: Iterate) -> Step | None:
 
 
 def _is_jammed(before: Iterate, step: Step) -> bool:
-    return step.alpha < 0.02 and step.iterate.theta > max(0.98 * before.theta, NEARLY_FEASIBLE)
+    return (
+        step.alpha < 0.02 and step.iterate.theta > 0.98 * before.theta and largest(before.violation) > NEARLY_FEASIBLE
+    )
 
 
 def _check(run: Run, iterate: Iterate, columns: dict[str, Any]) -> Errors:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsenlp._ext._vectors import largest
 from sparsenlp._types import Vector
-from sparsenlp.methods._barrier import Barrier, Direction, Iterate
+from sparsenlp.methods._barrier import Barrier, Iterate
 from sparsenlp.methods._elastic_form import ElasticForm
 from sparsenlp.methods._ipm._line_search import LineSearch
 from sparsenlp.methods._ipm._schedule import SOLVED, lowered
@@ -25,7 +25,7 @@ def restore(run: Run, problem: Barrier, search: LineSearch, start: Iterate, mu: 
     """A complete, less infeasible iterate that the filter accepts. Raises Stop at a local minimum of the violation."""
     run.ledger.counts["restorations"] += 1
     search.forbid(start.theta, problem.merit(start, mu))
-    phase = _Phase(run, problem, start, max(mu, largest(start.violation)))
+    phase = _Phase(run, problem, start, max(mu, 0.1 * PENALTY * largest(start.violation)))
     while True:
         at_minimum = phase.iterate_once()
         outer = problem.at(phase.iterate.point, phase.slacks)
@@ -45,55 +45,30 @@ def restore(run: Run, problem: Barrier, search: LineSearch, start: Iterate, mu: 
     return outer
 
 
-class _Violation(ElasticForm):
-    """The elastic form without the objective. Each trial gets the best p and q, so these never shorten a step."""
-
-    def __init__(self, problem: Barrier, mu: float) -> None:
-        slack_bounds = problem.lower[problem.n :], problem.upper[problem.n :]
-        super().__init__(problem.form, problem.kkt, slack_bounds, 0.0, PENALTY)
-        self.mu, self._own_bounds = mu, np.flatnonzero(self.variable < self.n + self.m)
-
-    def slacks(self, iterate: Iterate) -> Vector:
-        return iterate.w[self.n : self.n + self.m]
-
-    def step_from(self, iterate: Iterate) -> Direction:
-        direction = self.direction(iterate, self.mu)
-        closing = float(np.max(-direction.gap[self._own_bounds] / iterate.gap[self._own_bounds], initial=1e-30))
-        return direction._replace(reach=1 / closing)
-
-    def trial(self, iterate: Iterate, direction: Direction, alpha: float, keep: float = 0.0) -> Iterate | None:
-        trial = super().trial(iterate, direction, alpha, keep)
-        return None if trial is None else self.centered(trial.point, self.slacks(trial), self.mu)
-
-    def afresh(self, point: Point, slacks: Vector) -> Iterate:
-        """A complete iterate with new multipliers."""
-        iterate = self.centered(point, slacks, self.mu)
-        self.complete(iterate, np.zeros(self.m), np.minimum(self.mu / iterate.gap, 2 * PENALTY), self.mu)
-        return iterate
-
-
 class _Phase:
     """Minimizes the 1-norm of the violation. A Levenberg-Marquardt term keeps the steps short."""
 
     def __init__(self, run: Run, problem: Barrier, start: Iterate, mu: float) -> None:
-        self._run, self._start, self._elastic = run, start, _Violation(problem, mu)
-        self.iterate, self.violation = self._elastic.afresh(start.point, start.w[problem.n :]), math.inf
+        slack_bounds = problem.lower[problem.n :], problem.upper[problem.n :]
+        self._run, self._start, self._mu = run, start, mu
+        self._elastic = ElasticForm(problem.form, problem.kkt, slack_bounds, 0.0, PENALTY)
+        self.iterate, self.violation = self._afresh(start.point, start.w[problem.n :]), math.inf
         self._stepper = Stepper(run, self._elastic, self.iterate)
         self._nudged = False
 
     @property
     def slacks(self) -> Vector:
-        return self._elastic.slacks(self.iterate)
+        return self.iterate.w[self._elastic.n : self._elastic.n + self._elastic.m]
 
     def iterate_once(self) -> bool:
         """Takes a step, and says whether it ended at a minimum."""
-        elastic, stepper, mu = self._elastic, self._stepper, self._elastic.mu
+        elastic, stepper, mu = self._elastic, self._stepper, self._mu
         damping = math.sqrt(mu) / np.maximum(1.0, np.abs(self.iterate.point.x)) ** 2
         for _ in range(2):
             shift = stepper.factor(self.iterate, mu, damping)
-            if step := stepper.advance(self.iterate, elastic.step_from(self.iterate), mu):
+            if step := stepper.advance(self.iterate, elastic.direction(self.iterate, mu), mu):
                 break
-            self.iterate = elastic.afresh(self.iterate.point, self.slacks)
+            self.iterate = self._afresh(self.iterate.point, self.slacks)
             stepper.search.restart()
         else:
             raise Stop(Status.STALLED, "the line search failed while restoring feasibility")
@@ -110,11 +85,11 @@ class _Phase:
         stepper, elastic = self._stepper, self._elastic
         floor = max(0.1 * min(self._run.options.tol, 1e-8), 1e-8 * PENALTY * min(1.0, self.violation))
         while not stepper.watching and (
-            stepper.negligible or elastic.error(self.iterate, elastic.mu) <= SOLVED * max(elastic.mu, floor)
+            stepper.negligible or elastic.error(self.iterate, self._mu) <= SOLVED * max(self._mu, floor)
         ):
-            if elastic.mu <= floor:
+            if self._mu <= floor:
                 return True
-            elastic.mu, stepper.negligible = lowered(elastic.mu, floor), 0
+            self._mu, stepper.negligible = lowered(self._mu, floor), 0
             stepper.search.restart()
         return False
 
@@ -126,7 +101,14 @@ class _Phase:
         point = form.evaluate(perturbed(form, self.iterate.point.x, 1e-2))
         if not (point.finite and form.differentiate(point)):
             return False
-        self._elastic.mu = max(self._elastic.mu, 1e-2)
-        self.iterate = self._elastic.afresh(point, self.slacks)
+        self._mu = max(self._mu, 1e-2)
+        self.iterate = self._afresh(point, self.slacks)
         self._stepper.search.restart()
         return True
+
+    def _afresh(self, point: Point, slacks: Vector) -> Iterate:
+        """A complete iterate with the best elastic variables and new multipliers."""
+        elastic, mu = self._elastic, self._mu
+        iterate = elastic.centered(point, slacks, mu)
+        elastic.complete(iterate, np.zeros(elastic.m), np.minimum(mu / iterate.gap, 2 * PENALTY), mu)
+        return iterate

@@ -33,7 +33,7 @@ class Stepper:
     """Call `factor`, choose a direction, then `advance`."""
 
     def __init__(self, run: Run, problem: Barrier, first: Iterate) -> None:
-        self.problem, self.search = problem, LineSearch(problem, first, run.ledger)
+        self.problem, self.search = problem, LineSearch(problem, first, run.ledger, 1e-2 * min(run.options.tol, 1e-8))
         exact = problem.form.hessian_pattern is not None
         self._memory = None if exact else LimitedMemory(problem.n, run.options.memory)
         self._watch: Watch | None = None
@@ -117,9 +117,11 @@ class Stepper:
 
     def _soft_step(self, iterate: Iterate, direction: Direction, mu: float) -> Step | None:
         """A step that the filter refuses, but that lowers the error in the optimality conditions."""
-        self._soft += 1
+        problem, self._soft = self.problem, self._soft + 1
         step = self.search.unjudged(iterate, direction, mu, "s") if self._soft <= MAX_SOFT_STEPS else None
-        if step is not None and self.problem.error(step.iterate, mu) < 0.9999 * self.problem.error(iterate, mu):
-            return step
+        if step is not None and problem.error(step.iterate, mu) < 0.9999 * problem.error(iterate, mu):
+            merit = problem.merit(iterate, mu)
+            if iterate.theta > FEASIBLE or problem.merit(step.iterate, mu) <= merit + 1e-6 * max(1.0, abs(merit)):
+                return step
         self._soft = 0
         return None
