@@ -15,7 +15,7 @@ def _density(matrix: Sparse) -> Vector:
     side = min(n, _PIXELS)
     rows, columns = (places.astype(np.int64) * side // n for places in (entries.row, entries.col))
     counts = np.bincount(rows * side + columns, minlength=side * side).reshape(side, side)
-    return np.where(counts, 0.5 + 0.5 * np.log1p(counts) / np.log1p(max(counts.max(), 1)), np.nan)
+    return np.where(counts, 0.5 + 0.5 * np.log1p(counts) / np.log1p(counts.max(initial=1)), np.nan)
 
 
 def draw_patterns(name: str, lower: Sparse, backend: str, L: Sparse, path: str) -> None:
