@@ -46,8 +46,8 @@ snlp_status snlp_export(const snlp_factor *factor, int32_t *order, int64_t *star
  * snlp_forward_sparse computes inv(M) b, visiting only the fronts that b reaches. It adds the result to `half`, which
  * the caller has zeroed, lists the positions that may be nonzero in `support` (room for n), and returns how many, or
  * -1 when memory runs out. Both rows of a 2x2 pivot are listed or neither is. Indices in b may repeat. */
-int32_t snlp_forward_sparse(snlp_factor *factor, int32_t count, const int32_t *index, const double *values, double *half,
-                            int32_t *support);
+int32_t snlp_forward_sparse(snlp_factor *factor, int32_t count, const int32_t *index, const double *values,
+                            double *half, int32_t *support);
 
 /* half = inv(M) b for a dense b. */
 void snlp_forward(snlp_factor *factor, const double *b, double *half);

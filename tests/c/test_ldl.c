@@ -62,8 +62,8 @@ static void compare_variants(matrix a, const int32_t *order) {
 }
 
 static void test_shapes(void) {
-    const int shapes[][5] = {{0, 0, 0, 0, 1},      {1, 0, 0, 0, 1},      {1, 1, 0, 0, 1},     {5, 3, 1, 2, 4},
-                             {30, 12, 0, 2, 5},    {40, 40, 3, 3, 40},   {900, 0, 0, 3, 6},   {700, 400, 5, 2, 4},
+    const int shapes[][5] = {{0, 0, 0, 0, 1},      {1, 0, 0, 0, 1},       {1, 1, 0, 0, 1},      {5, 3, 1, 2, 4},
+                             {30, 12, 0, 2, 5},    {40, 40, 3, 3, 40},    {900, 0, 0, 3, 6},    {700, 400, 5, 2, 4},
                              {600, 300, 0, 6, 50}, {150, 90, 4, 30, 150}, {420, 150, 0, 9, 420}};
     for (size_t k = 0; k < sizeof shapes / sizeof *shapes; k++) {
         const int *s = shapes[k];

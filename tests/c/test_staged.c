@@ -56,10 +56,11 @@ static snlp_status partial_cholesky(const matrix *a, int unused) {
 static snlp_status two_stage(const matrix *a, int first_stage) {
     snlp_factor *factor;
     int32_t stage[ORDER], tile[CONSTRAINTS];
-    snlp_status status =
-        snlp_two_stage(a->n, a->start, a->index, a->values, VARIABLES, (snlp_first_stage)first_stage, stage, tile, &factor);
+    snlp_status status = snlp_two_stage(a->n, a->start, a->index, a->values, VARIABLES, (snlp_first_stage)first_stage,
+                                        stage, tile, &factor);
     if (!status) status = check_solve(factor, a);
-    for (int i = 0; i < CONSTRAINTS && !status; i++) CHECK(tile[i] < 0 ? first_stage != SNLP_TILING : stage[tile[i]] == 1);
+    for (int i = 0; i < CONSTRAINTS && !status; i++)
+        CHECK(tile[i] < 0 ? first_stage != SNLP_TILING : stage[tile[i]] == 1);
     snlp_factor_free(factor);
     return status;
 }
@@ -72,7 +73,8 @@ static snlp_status convexify(const matrix *a, int method) {
     matrix changed = *a;
     changed.values = memcpy(values, a->values, (size_t)a->start[ORDER] * sizeof *values);
     snlp_status status = create(a, method == SNLP_INERTIA_CONTROLLING, &factor);
-    if (!status) status = snlp_convexify(factor, a->values, VARIABLES, (snlp_convexification)method, &shift, change, &count);
+    if (!status)
+        status = snlp_convexify(factor, a->values, VARIABLES, (snlp_convexification)method, &shift, change, &count);
     for (int j = 0; j < ORDER && !status; j++) values[a->start[j]] += change[j];
     if (!status) status = check_solve(factor, &changed);
     if (!status) status = snlp_refactor(factor, values);

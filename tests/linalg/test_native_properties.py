@@ -96,6 +96,17 @@ def test_a_large_laplacian_has_one_zero_eigenvalue_without_its_boundary(dimensio
     assert backward_error(K, F.solve(b), b) < 1e-13
 
 
+@pytest.mark.parametrize("dependent", [1, 50, 900])
+@pytest.mark.parametrize("decades", [0, 10])
+def test_dependent_constraints_are_counted_in_a_large_badly_scaled_matrix(dependent, decades):
+    rng = np.random.default_rng(4)
+    J = sp.hstack([laplacian(60), -sp.identity(3600)], format="csr")
+    rows = rng.choice(3599, dependent, replace=False)
+    K = kkt(diagonal_matrix(10 ** rng.uniform(-2, 4, 7200)), sp.vstack([J, 0.3 * J[rows] + 1.1 * J[rows + 1]]))
+    S = diagonal_matrix(10 ** rng.uniform(-decades, decades, K.shape[0]))
+    assert linalg.ldl(sp.tril(S @ K @ S)).inertia == (7200, 3600, dependent)
+
+
 def test_a_shifted_laplacian_has_the_known_number_of_negative_eigenvalues():
     line = 2 - 2 * np.cos(np.pi * np.arange(1, 21) / 21)
     values = line[:, None, None] + line[:, None] + line

@@ -32,7 +32,8 @@ KERNEL void extend_add(const snlp_extension *x, int32_t begin, int32_t end) {
             const double *source = x->source + snlp_block_column(x->count, j);
             double *target = target_column(x, j);
             first += pieces[first + 1].from <= j;
-            for (const piece *p = pieces + first; p < pieces + count; p++) add_spread(target + p->to, source + p->from, p->lanes);
+            for (const piece *p = pieces + first; p < pieces + count; p++)
+                add_spread(target + p->to, source + p->from, p->lanes);
         }
     }
 }
@@ -41,11 +42,11 @@ INLINE void add_small(double *front, const double *block, int32_t count, const i
     uint32_t all = 0;
     for (int32_t i = 0; i < count; i++) all |= 1u << rows[i];
     int64_t from[SNLP_SMALL / 8];
-    UNROLLED for (int v = 0; v < lines; v++) from[v] = __builtin_popcount(all & ((1u << 8 * v) - 1));
+    UNROLLED_FOR (int v = 0; v < lines; v++) from[v] = __builtin_popcount(all & ((1u << 8 * v) - 1));
     const double *source = block;
     for (int64_t j = 0, height = snlp_up8(count); j < count; j++, source += height - snlp_down8(j)) {
         double *target = front + rows[j] * 8 * lines;
-        UNROLLED for (int v = 0; v < lines; v++) add_spread(target + 8 * v, source + from[v], (__mmask8)(all >> 8 * v));
+        UNROLLED_FOR (int v = 0; v < lines; v++) add_spread(target + 8 * v, source + from[v], (__mmask8)(all >> 8 * v));
     }
 }
 
@@ -58,8 +59,10 @@ KERNEL void extend_add(const snlp_extension *x, int32_t begin, int32_t end) {
         double *target = target_column(x, j);
         int32_t i = j;
         for (; i + WIDTH <= x->count; i += WIDTH) {
-            if (rows[i + WIDTH - 1] - rows[i] == WIDTH - 1) store(target + rows[i], load(target + rows[i]) + load(source + i));
-            else UNROLLED for (int k = 0; k < WIDTH; k++) target[rows[i + k]] += source[i + k];
+            if (rows[i + WIDTH - 1] - rows[i] == WIDTH - 1)
+                store(target + rows[i], load(target + rows[i]) + load(source + i));
+            else
+                UNROLLED_FOR (int k = 0; k < WIDTH; k++) target[rows[i + k]] += source[i + k];
         }
         for (; i < x->count; i++) target[rows[i]] += source[i];
     }

@@ -4,12 +4,13 @@
 INLINE void reduce_rows(const double *column, const double *l, int64_t height, int32_t depth, const double *weights,
                         int64_t i, double *below, const int vectors) {
     vec sum[8];
-    UNROLLED for (int v = 0; v < vectors; v++) sum[v] = load(column + i + v * WIDTH);
+    UNROLLED_FOR (int v = 0; v < vectors; v++) sum[v] = load(column + i + v * WIDTH);
     for (int64_t t = 0; t < depth; t++) {
         const vec weight = splat(-weights[t]);
-        UNROLLED for (int v = 0; v < vectors; v++) sum[v] = multiply_add(load(l + t * height + i + v * WIDTH), weight, sum[v]);
+        UNROLLED_FOR (int v = 0; v < vectors; v++)
+            sum[v] = multiply_add(load(l + t * height + i + v * WIDTH), weight, sum[v]);
     }
-    UNROLLED for (int v = 0; v < vectors; v++) store(below + i + v * WIDTH, sum[v]);
+    UNROLLED_FOR (int v = 0; v < vectors; v++) store(below + i + v * WIDTH, sum[v]);
 }
 
 KERNEL double reduce_column(const double *column, const double *l, int64_t height, int32_t depth, const double *weights,
@@ -47,7 +48,8 @@ INLINE void scale_vector(vec value, vec scale, double drift, double *scaled, vec
 KERNEL snlp_fit scale_entries(int64_t count, const double *values, const double *scale, double drift, double *scaled) {
     vec most = {0}, probe = {0};
     int64_t e = 0;
-    for (; e + WIDTH <= count; e += WIDTH) scale_vector(load(values + e), load(scale + e), drift, scaled + e, &most, &probe);
+    for (; e + WIDTH <= count; e += WIDTH)
+        scale_vector(load(values + e), load(scale + e), drift, scaled + e, &most, &probe);
     double tail[3][WIDTH] = {{0}};
     for (int64_t k = e; k < count; k++) tail[0][k - e] = values[k], tail[1][k - e] = scale[k];
     scale_vector(load(tail[0]), load(tail[1]), drift, tail[2], &most, &probe);
@@ -56,7 +58,8 @@ KERNEL snlp_fit scale_entries(int64_t count, const double *values, const double 
 }
 
 /* Rounding the scales to powers of two leaves the largest entry of each row between 0.4 and 2.5. */
-KERNEL void mark_leading(int64_t count, const double *restrict values, double *restrict scale, double *restrict scaled) {
+KERNEL void mark_leading(int64_t count, const double *restrict values, double *restrict scale,
+                         double *restrict scaled) {
     for (int64_t e = 0; e < count; e++) {
         scaled[e] = values[e] * scale[e];
         scale[e] = copysign(scale[e], 0.35 - fabs(scaled[e]));

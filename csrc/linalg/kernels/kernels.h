@@ -58,7 +58,8 @@ typedef struct {
 typedef enum { SNLP_FITS = 0, SNLP_DRIFTED = 1, SNLP_INFINITE = 3 } snlp_fit;
 
 typedef struct snlp_kernels {
-    /* Factors a small front in its planned order. False, with the tally untouched, if a child delayed or a pivot fails. */
+    /* Factors a small front in its planned order. False, with the tally untouched, if a child delayed or a pivot fails.
+     */
     bool (*small_front)(snlp_factor *factor, int32_t front, snlp_tally *tally);
 
     /* Rows [begin, end) of an update, both multiples of eight. Each entry gets the same arithmetic however the rows are
@@ -72,15 +73,16 @@ typedef struct snlp_kernels {
     /* Source columns [begin, end). */
     void (*extend_add)(const snlp_extension *extension, int32_t begin, int32_t end);
 
-    /* below = column - l weights, from the line that holds row j on. Moves row j to `diagonal`, zeroes the rows up to it,
-     * and returns the largest magnitude that is left. */
+    /* below = column - l weights, from the line that holds row j on. Moves row j to `diagonal`, zeroes the rows up to
+     * it, and returns the largest magnitude that is left. */
     double (*reduce_column)(const double *column, const double *l, int64_t height, int32_t depth, const double *weights,
                             int32_t j, double *below, double *diagonal);
 
     /* result = a x + b y, from the line that holds row j on. Returns the largest magnitude. */
     double (*combine)(double *result, const double *x, double a, const double *y, double b, int32_t j, int64_t height);
 
-    /* scaled = values |scale|. They have drifted if one exceeds `drift`, or one with a negative scale is below 1/drift. */
+    /* scaled = values |scale|. They have drifted if one exceeds `drift`, or one with a negative scale is below 1/drift.
+     */
     snlp_fit (*scale_entries)(int64_t count, const double *values, const double *scale, double drift, double *scaled);
 
     /* scaled = values scale. Negates the scale of those that come out near one. */

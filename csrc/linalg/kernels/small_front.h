@@ -20,7 +20,8 @@ typedef struct {
 KERNEL uint32_t find_constraints(const snlp_symbolic *s, const snlp_front *front, const int8_t *sign) {
     uint32_t found = 0;
     for (int32_t i = 0; i < front->pivots; i++) found |= (uint32_t)(sign[front->first + i] < 0) << i;
-    for (int32_t i = 0; i < front->rest; i++) found |= (uint32_t)(sign[s->rows[front->rest_at + i]] < 0) << (front->pivots + i);
+    for (int32_t i = 0; i < front->rest; i++)
+        found |= (uint32_t)(sign[s->rows[front->rest_at + i]] < 0) << (front->pivots + i);
     return found;
 }
 
@@ -44,12 +45,12 @@ INLINE bool small_single(small_state *s, int32_t j, const int lines, const int t
     }
     double most = s->most, *out = s->column;
     vec l[SNLP_SMALL / WIDTH];
-    UNROLLED for (int v = top * LINE; v < lines * LINE; v++) l[v] = load(column + v * WIDTH) * -inverse;
+    UNROLLED_FOR (int v = top * LINE; v < lines * LINE; v++) l[v] = load(column + v * WIDTH) * -inverse;
     for (uint32_t rows = s->mask[j]; rows; rows &= rows - 1) {
         const int i = __builtin_ctz(rows);
         const double entry = column[i];
         double *target = s->front + i * 8 * lines;
-        UNROLLED for (int v = top * LINE; v < lines * LINE; v++)
+        UNROLLED_FOR (int v = top * LINE; v < lines * LINE; v++)
             store(target + v * WIDTH, multiply_add(l[v], splat(entry), load(target + v * WIDTH)));
         most = snlp_larger(most, fabs(*out++ = entry * inverse));
     }
@@ -65,7 +66,7 @@ INLINE void small_two(small_state *s, int32_t j, snlp_two pivot, const int lines
     const int count = __builtin_popcount(s->mask[j + 1]);
     double most = s->most, *out = s->column;
     vec l1[SNLP_SMALL / WIDTH], l2[SNLP_SMALL / WIDTH];
-    UNROLLED for (int v = top * LINE; v < lines * LINE; v++) {
+    UNROLLED_FOR (int v = top * LINE; v < lines * LINE; v++) {
         const vec x = load(first + v * WIDTH), y = load(second + v * WIDTH);
         l1[v] = x * -inverse.a - y * inverse.b, l2[v] = x * -inverse.b - y * inverse.c;
     }
@@ -74,7 +75,7 @@ INLINE void small_two(small_state *s, int32_t j, snlp_two pivot, const int lines
         const int i = __builtin_ctz(rows);
         const double x = first[i], y = second[i];
         double *target = s->front + i * 8 * lines;
-        UNROLLED for (int v = top * LINE; v < lines * LINE; v++)
+        UNROLLED_FOR (int v = top * LINE; v < lines * LINE; v++)
             store(target + v * WIDTH,
                   multiply_add(l2[v], splat(y), multiply_add(l1[v], splat(x), load(target + v * WIDTH))));
         const double a = x * inverse.a + y * inverse.b, b = x * inverse.b + y * inverse.c;
@@ -93,7 +94,8 @@ INLINE int32_t small_line(small_state *s, const snlp_front *front, int32_t j, co
         if (front->paired >> j & 1) {
             const double *at = s->front + j * 8 * lines + j;
             const snlp_two pivot = {at[0], at[1], at[8 * lines + 1]};
-            const bool allowed = !s->rule->control || ((s->constraints >> j ^ s->constraints >> j >> 1) & 1 && snlp_determinant(pivot) < 0);
+            const bool allowed = !s->rule->control ||
+                                 ((s->constraints >> j ^ s->constraints >> j >> 1) & 1 && snlp_determinant(pivot) < 0);
             if (allowed && snlp_two_is_sound(pivot, s->rule)) {
                 small_two(s, j, pivot, lines, top);
                 j += 2;
@@ -112,7 +114,7 @@ INLINE bool small_front_of(snlp_factor *factor, int32_t f, snlp_tally *tally, co
     _Alignas(64) double dense[SNLP_SMALL * SNLP_SMALL + 8];
     /* The barrier keeps the compiler from calling memset, which is slow to start. */
     for (double *at = dense; at < dense + (pivots + rest) * height; at += height) {
-        UNROLLED for (int v = 0; v < lines * LINE; v++) store(at + v * WIDTH, (vec){0});
+        UNROLLED_FOR (int v = 0; v < lines * LINE; v++) store(at + v * WIDTH, (vec){0});
         __asm__("" : "+r"(at));
     }
     store(dense + (pivots + rest) * height, (vec){0});
@@ -129,8 +131,18 @@ INLINE bool small_front_of(snlp_factor *factor, int32_t f, snlp_tally *tally, co
 
     snlp_pivots inverse = factor->inverse;
     const snlp_rule rule = factor->rule;
-    small_state state = {dense, s->column_mask + front->first, factor->columns + s->column_start[front->first],
-                         &inverse, &rule, front->first, 0, 0, 0, 0, tally->committed ? SNLP_COMMITTED : SNLP_PATIENT, 0};
+    small_state state = {dense,
+                         s->column_mask + front->first,
+                         factor->columns + s->column_start[front->first],
+                         &inverse,
+                         &rule,
+                         front->first,
+                         0,
+                         0,
+                         0,
+                         0,
+                         tally->committed ? SNLP_COMMITTED : SNLP_PATIENT,
+                         0};
     if (rule.control) state.constraints = find_constraints(s, front, rule.control->sign);
     int32_t j = small_line(&state, front, 0, lines, 0);
     j = small_line(&state, front, j, lines, 1);
@@ -143,7 +155,7 @@ INLINE bool small_front_of(snlp_factor *factor, int32_t f, snlp_tally *tally, co
     for (int32_t k = 0; k < rest; k++) {
         const double *column = dense + (pivots + k) * height + pivots;
         for (int32_t i = k & ~7; i < rest; i += 8, block += 8) {
-            UNROLLED for (int v = 0; v < LINE; v++) store(block + v * WIDTH, load(column + i + v * WIDTH));
+            UNROLLED_FOR (int v = 0; v < LINE; v++) store(block + v * WIDTH, load(column + i + v * WIDTH));
             __asm__("" : "+r"(block));
         }
     }

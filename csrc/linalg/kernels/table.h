@@ -18,5 +18,6 @@ const snlp_kernels KERNELS = {
     .scale_entries = scale_entries,
     .mark_leading = mark_leading,
     .sweeps = {{forward_columns, backward_columns, forward_panel, backward_panel, divide},
-               {forward_columns_lanes, backward_columns_lanes, forward_panel_lanes, backward_panel_lanes, divide_lanes}},
+               {forward_columns_lanes, backward_columns_lanes, forward_panel_lanes, backward_panel_lanes,
+                divide_lanes}},
 };

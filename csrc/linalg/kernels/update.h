@@ -5,12 +5,14 @@ enum { TILE_VECTORS = 3, STRIP = TILE_VECTORS * WIDTH };
 typedef vec tile[TILE_COLUMNS][TILE_VECTORS];
 
 /* sum += a b, where step t of a starts at t * STRIP and step t of b at t * stride. */
-INLINE void multiply_tile(tile sum, const double *a, const double *b, int64_t stride, int64_t depth, const int vectors) {
-    _Pragma("GCC unroll 2") for (int64_t t = 0; t < depth; t++, a += STRIP, b += stride) {
+INLINE void multiply_tile(tile sum, const double *a, const double *b, int64_t stride, int64_t depth,
+                          const int vectors) {
+#pragma GCC unroll 2
+    for (int64_t t = 0; t < depth; t++, a += STRIP, b += stride) {
         vec column[TILE_VECTORS];
-        UNROLLED for (int v = 0; v < vectors; v++) column[v] = load(a + v * WIDTH);
-        UNROLLED for (int c = 0; c < TILE_COLUMNS; c++)
-            UNROLLED for (int v = 0; v < vectors; v++) sum[c][v] = multiply_add(column[v], splat(b[c]), sum[c][v]);
+        UNROLLED_FOR (int v = 0; v < vectors; v++) column[v] = load(a + v * WIDTH);
+        UNROLLED_FOR (int c = 0; c < TILE_COLUMNS; c++)
+            UNROLLED_FOR (int v = 0; v < vectors; v++) sum[c][v] = multiply_add(column[v], splat(b[c]), sum[c][v]);
     }
 }
 
@@ -23,16 +25,16 @@ typedef struct {
 
 INLINE void update_tile(const double *a, const double *b, int64_t depth, destination to, const int vectors) {
     tile sum;
-    UNROLLED for (int c = 0; c < TILE_COLUMNS; c++)
-        UNROLLED for (int v = 0; v < vectors; v++) {
+    UNROLLED_FOR (int c = 0; c < TILE_COLUMNS; c++)
+        UNROLLED_FOR (int v = 0; v < vectors; v++) {
             sum[c][v] = (vec){0};
             if (v % LINE == 0) __builtin_prefetch(to.at + c * to.stride + v * WIDTH, 1);
         }
     multiply_tile(sum, a, b, 8, depth, vectors);
-    UNROLLED for (int c = 0; c < TILE_COLUMNS; c++) {
+    UNROLLED_FOR (int c = 0; c < TILE_COLUMNS; c++) {
         if (c < to.first || c >= to.last) continue;
         double *column = to.at + c * to.stride;
-        UNROLLED for (int v = 0; v < vectors; v++)
+        UNROLLED_FOR (int v = 0; v < vectors; v++)
             store(column + v * WIDTH, to.fresh ? sum[c][v] : load(column + v * WIDTH) + sum[c][v]);
     }
 }
@@ -42,7 +44,7 @@ INLINE void pack_rows(const snlp_update *u, int64_t pivot, int64_t depth, int64_
         const double *column = u->l + (pivot + t) * u->height;
         double *to = packed + t * STRIP;
         for (int64_t i = begin; i < end; i += STRIP, to += depth * STRIP)
-            UNROLLED for (int v = 0; v < TILE_VECTORS; v++)
+            UNROLLED_FOR (int v = 0; v < TILE_VECTORS; v++)
                 if (i + v * WIDTH < end) store(to + v * WIDTH, load(column + i + v * WIDTH));
     }
 }
@@ -52,8 +54,9 @@ INLINE void pack_columns(const snlp_update *u, int64_t pivot, int64_t depth, int
     for (int64_t t = pivot; t < pivot + depth; t++, packed += 8) {
         const double *own = u->l + t * u->height + j, *mate = u->l + u->d.mate[t] * u->height + j;
         __builtin_prefetch(own + 15, 0, 2);
-        UNROLLED for (int v = 0; v < 8; v += WIDTH)
-            store(packed + v, multiply_add(load(own + v), splat(-u->d.diagonal[t]), load(mate + v) * -u->d.coupling[t]));
+        UNROLLED_FOR (int v = 0; v < 8; v += WIDTH)
+            store(packed + v,
+                  multiply_add(load(own + v), splat(-u->d.diagonal[t]), load(mate + v) * -u->d.coupling[t]));
     }
 }
 
@@ -70,7 +73,8 @@ KERNEL void update(const snlp_update *u, int64_t begin, int64_t end, double *wor
             double *group = u->target + (u->into_block ? snlp_block_column(u->order, j) : j * stride);
             pack_columns(u, pivot, depth, j, columns);
             for (int64_t strip = snlp_max(0, j - begin) / STRIP * STRIP; begin + strip < end; strip += STRIP) {
-                const int64_t i = snlp_max(begin + strip, j), vectors = (snlp_min(begin + strip + STRIP, end) - i) / WIDTH;
+                const int64_t i = snlp_max(begin + strip, j),
+                              vectors = (snlp_min(begin + strip + STRIP, end) - i) / WIDTH;
                 const double *a = rows + strip * depth + (i - begin - strip);
                 for (int64_t c = 0; c < 8 && j + c < u->last_column; c += TILE_COLUMNS) {
                     const destination to = {group + c * stride + i, stride, u->first_column - j - c,
@@ -88,23 +92,24 @@ KERNEL void update(const snlp_update *u, int64_t begin, int64_t end, double *wor
 INLINE void substitute_strip(const snlp_substitution *s, int64_t i, double *negated, vec *most, const int vectors) {
     for (int64_t j = 0; j < s->count; j += TILE_COLUMNS) {
         tile sum;
-        UNROLLED for (int c = 0; c < TILE_COLUMNS; c++) {
+        UNROLLED_FOR (int c = 0; c < TILE_COLUMNS; c++) {
             const double *column = s->rows + snlp_min(j + c, s->count - 1) * s->height + i;
-            UNROLLED for (int v = 0; v < vectors; v++)
+            UNROLLED_FOR (int v = 0; v < vectors; v++)
                 sum[c][v] = keep(from_row(i + v * WIDTH, s->first_row), load(column + v * WIDTH));
         }
         multiply_tile(sum, negated, s->block + j, s->side, j, vectors);
-        UNROLLED for (int c = 0; c < TILE_COLUMNS; c++)
-            UNROLLED for (int v = 0; v < vectors; v++) {
+        UNROLLED_FOR (int c = 0; c < TILE_COLUMNS; c++)
+            UNROLLED_FOR (int v = 0; v < vectors; v++) {
                 const vec solved = -sum[c][v];
                 store(negated + (j + c) * STRIP + v * WIDTH, solved);
-                UNROLLED for (int k = c + 1; k < TILE_COLUMNS; k++)
+                UNROLLED_FOR (int k = c + 1; k < TILE_COLUMNS; k++)
                     sum[k][v] = multiply_add(solved, splat(s->block[(j + c) * s->side + j + k]), sum[k][v]);
             }
     }
     for (int64_t t = 0; t < s->count; t++)
-        UNROLLED for (int v = 0; v < vectors; v++) {
-            const vec own = load(negated + t * STRIP + v * WIDTH), mate = load(negated + s->inverse.mate[t] * STRIP + v * WIDTH);
+        UNROLLED_FOR (int v = 0; v < vectors; v++) {
+            const vec own = load(negated + t * STRIP + v * WIDTH),
+                      mate = load(negated + s->inverse.mate[t] * STRIP + v * WIDTH);
             const vec l = multiply_add(own, splat(-s->inverse.diagonal[t]), mate * -s->inverse.coupling[t]);
             store(s->result + t * s->height + i + v * WIDTH, l);
             most[t] = larger(most[t], magnitude(l));

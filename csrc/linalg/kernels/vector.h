@@ -16,15 +16,14 @@ typedef __typeof__((vec){0} < (vec){0}) mask;
 enum { LINE = 8 / WIDTH };
 
 #define KERNEL static TARGET
-#define UNROLLED _Pragma("GCC unroll 16")
 
-/* Inlining turns sizes into constants, and arrays of vectors into registers. Unoptimized builds do without. */
+/* Inlining turns sizes into constants, and arrays of vectors into registers. Sanitized builds would take minutes. */
 #ifdef __SANITIZE_ADDRESS__
 #define INLINE static inline TARGET
-#undef UNROLLED
-#define UNROLLED
+#define UNROLLED_FOR for
 #else
 #define INLINE static inline __attribute__((always_inline)) TARGET
+#define UNROLLED_FOR _Pragma("GCC unroll 16") for
 #endif
 
 INLINE vec load(const double *at) { return *(const unaligned_vec *)at; }

@@ -7,13 +7,15 @@ static const double LEAST_RAISED = 1e-4;
  * the other variables in its column prevents that (Schnabel and Eskow, 1990). */
 static const double DOMINANCE = 1.05;
 
-/* What a pivot takes from other variables' diagonals may have to be given back, so it waits if that is more than this. */
+/* What a pivot takes from other variables' diagonals may have to be given back, so it waits if that is more than this.
+ */
 static const double PATIENT_GROWTH = 4;
 
 /* Only the dependent constraints are shifted. Where they are consistent, that leaves the solution as it was. */
 static const double DUAL_SHARE = 1e-5;
 
-static double constraint_pivot(const snlp_rule *rule, snlp_stance stance, int32_t variable, double pivot, snlp_sizes sizes) {
+static double constraint_pivot(const snlp_rule *rule, snlp_stance stance, int32_t variable, double pivot,
+                               snlp_sizes sizes) {
     const snlp_control *control = rule->control;
     if (pivot < -rule->negligible && sizes.largest <= -pivot * rule->limit) return pivot;
     if (stance != SNLP_FINAL && !(sizes.largest <= rule->negligible)) return NAN;
@@ -21,7 +23,8 @@ static double constraint_pivot(const snlp_rule *rule, snlp_stance stance, int32_
     return control->shifts ? -snlp_larger(snlp_larger(fabs(pivot), sizes.largest), least) : 0;
 }
 
-double snlp_controlled_pivot(const snlp_rule *rule, snlp_stance stance, int32_t variable, double pivot, snlp_sizes sizes) {
+double snlp_controlled_pivot(const snlp_rule *rule, snlp_stance stance, int32_t variable, double pivot,
+                             snlp_sizes sizes) {
     const snlp_control *control = rule->control;
     if (!isfinite(pivot)) return NAN;
     if (control->sign[variable] < 0) return constraint_pivot(rule, stance, variable, pivot, sizes);
@@ -47,12 +50,20 @@ static snlp_status count_positive(snlp_worker *worker, const snlp_elimination *e
     if (!space) return SNLP_OUT_OF_MEMORY;
     int32_t *rows = (int32_t *)(space + 2 * height);
     snlp_elimination copy = {
-        .kernels = e->kernels, .rule = e->rule, .values = space + 3 * height, .height = height, .order = order,
-        .columns = order, .rows = rows, .d = {space, space + height, rows + height}, .work = space + height * (order + 3),
+        .kernels = e->kernels,
+        .rule = e->rule,
+        .values = space + 3 * height,
+        .height = height,
+        .order = order,
+        .columns = order,
+        .rows = rows,
+        .d = {space, space + height, rows + height},
+        .work = space + height * (order + 3),
     };
     copy.rule.control = NULL;
     for (int64_t j = 0; j < order; j++)
-        memcpy(copy.values + j * height + j, e->values + (e->done + j) * (e->height + 1), (size_t)(order - j) * sizeof *space);
+        memcpy(copy.values + j * height + j, e->values + (e->done + j) * (e->height + 1),
+               (size_t)(order - j) * sizeof *space);
     const snlp_status status = snlp_eliminate(worker, &copy);
     *positive = 0;
     for (int32_t t = 0; t < copy.done; t++) {

@@ -13,7 +13,7 @@ typedef struct snlp_control {
     double growth;      /* a variable is left out if it would take more than this from another's diagonal */
     double jacobian_size;
     const double *scale;
-    double *change;     /* by variable, scaled: the pivot that was used, which is zero if left out, less the one found */
+    double *change; /* by variable, scaled: the pivot that was used, which is zero if left out, less the one found */
 } snlp_control;
 
 typedef enum {
@@ -40,7 +40,8 @@ static inline double snlp_dual_shift(double share, double jacobian_size, double 
 }
 
 /* The 1x1 pivot to use: zero to leave the row out, NaN to wait. */
-double snlp_controlled_pivot(const snlp_rule *rule, snlp_stance stance, int32_t variable, double pivot, snlp_sizes sizes);
+double snlp_controlled_pivot(const snlp_rule *rule, snlp_stance stance, int32_t variable, double pivot,
+                             snlp_sizes sizes);
 
 /* Factors under control. The first `variables` rows are to be positive. The signs and scales are filled in here, and
  * `control.change` must hold n numbers. */

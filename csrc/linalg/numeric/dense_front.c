@@ -58,8 +58,12 @@ static void add_child(snlp_worker *worker, assembly *a, int32_t c, double *block
     for (int32_t i = 0; i < split; i++) rows[i] = relative[i];
     for (int32_t i = split; i < count; i++) rows[i] = relative[i] + (block ? -pivots : a->received);
     a->extension = (snlp_extension){
-        .source = a->factor->fronts[c].block, .count = count, .rows = rows, .target = block ? block : a->panel->values,
-        .order = block ? a->front->rest : a->panel->order, .into_block = block,
+        .source = a->factor->fronts[c].block,
+        .count = count,
+        .rows = rows,
+        .target = block ? block : a->panel->values,
+        .order = block ? a->front->rest : a->panel->order,
+        .into_block = block,
     };
     share_columns(worker, a, block ? split : 0, block ? count : split, count, extend_columns);
 }
@@ -97,7 +101,10 @@ static snlp_panel *append_panel(snlp_segment_state *segment, int32_t f, int32_t 
     double *space = snlp_arena_take(&segment->arena, header + snlp_up8(order) * columns);
     if (!space) return NULL;
     snlp_panel *panel = (snlp_panel *)space;
-    *panel = (snlp_panel){.front = f, .order = order, .rows = (int32_t *)(space + 8), .values = space + header,
+    *panel = (snlp_panel){.front = f,
+                          .order = order,
+                          .rows = (int32_t *)(space + 8),
+                          .values = space + header,
                           .previous = segment->last};
     *(segment->last ? &segment->last->next : &segment->first) = panel;
     return segment->last = panel;
@@ -123,7 +130,8 @@ static void record_cost(const snlp_symbolic *s, const snlp_front *front, const s
     tally->entries += snlp_panel_entries(panel->eliminated, panel->order);
     tally->entries -= small ? (double)(s->column_start[front->first + front->pivots] - s->column_start[front->first])
                             : snlp_panel_entries(front->pivots, order);
-    tally->flops += snlp_panel_flops(panel->eliminated, panel->order) - (small ? 0 : snlp_panel_flops(front->pivots, order));
+    tally->flops +=
+        snlp_panel_flops(panel->eliminated, panel->order) - (small ? 0 : snlp_panel_flops(front->pivots, order));
     tally->delayed += panel->delayed, tally->repivoted += small;
     tally->largest_front = (int32_t)snlp_max(tally->largest_front, panel->order);
 }
@@ -147,7 +155,8 @@ snlp_status snlp_dense_front(snlp_worker *worker, snlp_segment_state *segment, i
         a.received += factor->fronts[c].panel ? factor->fronts[c].panel->delayed : 0;
     const int32_t columns = front->pivots + a.received, order = columns + front->rest;
     const int64_t height = snlp_up8(order);
-    segment->tally.delay_flops += snlp_panel_flops(columns, order) - snlp_panel_flops(front->pivots, order - a.received);
+    segment->tally.delay_flops +=
+        snlp_panel_flops(columns, order) - snlp_panel_flops(front->pivots, order - a.received);
     if (segment->tally.delay_flops > factor->delay_budget || !snlp_fits_in_memory(8.0 * (double)height * columns))
         return SNLP_TOO_LARGE;
     double *space = snlp_reserve(&worker->pivoting, 3 * height + snlp_elimination_work(order, columns));
@@ -157,12 +166,19 @@ snlp_status snlp_dense_front(snlp_worker *worker, snlp_segment_state *segment, i
     assemble_panel(worker, &a, rows);
 
     snlp_elimination e = {
-        .kernels = factor->kernels, .rule = factor->rule, .values = panel->values, .height = height, .order = order,
-        .columns = columns, .rows = panel->rows, .d = {space, space + height, rows + height}, .work = space + 3 * height,
+        .kernels = factor->kernels,
+        .rule = factor->rule,
+        .values = panel->values,
+        .height = height,
+        .order = order,
+        .columns = columns,
+        .rows = panel->rows,
+        .d = {space, space + height, rows + height},
+        .work = space + 3 * height,
     };
     if (factor->status || f == s->kept_front) return (snlp_status)factor->status;
-    const snlp_status status = e.rule.control ? eliminate_under_control(worker, &e, front, &segment->tally)
-                                              : snlp_eliminate(worker, &e);
+    const snlp_status status =
+        e.rule.control ? eliminate_under_control(worker, &e, front, &segment->tally) : snlp_eliminate(worker, &e);
     if (status) return status;
     panel->eliminated = e.done, panel->delayed = columns - e.done;
     if (front->parent < 0 && panel->delayed) return SNLP_NOT_FINITE; /* a root of finite numbers always has a pivot */
@@ -172,8 +188,14 @@ snlp_status snlp_dense_front(snlp_worker *worker, snlp_segment_state *segment, i
 
     double *block = factor->fronts[f].block;
     const snlp_update update = {
-        .l = panel->values + columns, .height = height, .d = e.d, .last_pivot = e.done, .order = front->rest,
-        .last_column = front->rest, .target = block, .into_block = true,
+        .l = panel->values + columns,
+        .height = height,
+        .d = e.d,
+        .last_pivot = e.done,
+        .order = front->rest,
+        .last_column = front->rest,
+        .target = block,
+        .into_block = true,
     };
     snlp_shared_update(worker, &update);
     for (int32_t c = front->child; c >= 0; c = s->fronts[c].sibling) add_child(worker, &a, c, block, rows);

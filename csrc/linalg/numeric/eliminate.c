@@ -53,7 +53,9 @@ typedef struct {
     int32_t accepted;
 } guess;
 
-static int64_t first_row(const guess *g, int64_t task) { return snlp_down8(g->substitution.first_row) + task * ROWS_PER_TASK; }
+static int64_t first_row(const guess *g, int64_t task) {
+    return snlp_down8(g->substitution.first_row) + task * ROWS_PER_TASK;
+}
 
 static void substitute_rows(void *context, int64_t task, snlp_worker *worker) {
     const guess *g = context;
@@ -65,7 +67,8 @@ static void substitute_rows(void *context, int64_t task, snlp_worker *worker) {
 static void commit_rows(void *context, int64_t task, snlp_worker *worker) {
     (void)worker;
     const guess *g = context;
-    const int64_t begin = first_row(g, task), height = g->panel->height, count = snlp_min(ROWS_PER_TASK, height - begin);
+    const int64_t begin = first_row(g, task), height = g->panel->height,
+                  count = snlp_min(ROWS_PER_TASK, height - begin);
     for (int64_t t = 0; t < g->accepted; t++)
         memcpy(g->panel->values + (g->panel->done + t) * height + begin, g->substitution.result + t * height + begin,
                (size_t)count * sizeof(double));
@@ -94,7 +97,8 @@ static int32_t count_accepted(const guess *g, int64_t tasks) {
     const snlp_pivots *d = &g->block->d;
     for (int32_t t = 0; t < g->block->done; t++) {
         bool good = d->mate[t] != t || snlp_single_is_sound(d->diagonal[t], &g->panel->rule);
-        for (int64_t task = 0; task < tasks; task++) good &= g->largest[task * g->block->done + t] <= g->panel->rule.limit;
+        for (int64_t task = 0; task < tasks; task++)
+            good &= g->largest[task * g->block->done + t] <= g->panel->rule.limit;
         if (!good) return d->mate[t] < t ? t - 1 : t;
     }
     return g->block->done;
@@ -106,8 +110,16 @@ static void guess_block(snlp_worker *worker, snlp_elimination *e, int32_t width)
     int32_t rows[SNLP_WIDEST_BLOCK], mate[SNLP_WIDEST_BLOCK];
     double *space = e->work + 5 * e->height, *pivots = space + side * side, *result = space + guess_work(side);
     snlp_elimination block = {
-        .kernels = e->kernels, .rule = e->rule, .values = space, .height = side, .order = width, .columns = width,
-        .rows = rows, .untried = width, .d = {pivots, pivots + side, mate}, .work = pivots + 4 * side,
+        .kernels = e->kernels,
+        .rule = e->rule,
+        .values = space,
+        .height = side,
+        .order = width,
+        .columns = width,
+        .rows = rows,
+        .untried = width,
+        .d = {pivots, pivots + side, mate},
+        .work = pivots + 4 * side,
     };
     block.rule.limit = fmin(GUESS_LIMIT, e->rule.limit);
     block.rule.negligible = 0;
@@ -120,8 +132,11 @@ static void guess_block(snlp_worker *worker, snlp_elimination *e, int32_t width)
         if (mate[t] == t) snlp_set_single(&inverse, t, two.a ? 1 / two.a : 0);
         else if (mate[t] > t) snlp_set_two(&inverse, t, t + 1, snlp_invert(two));
     }
-    guess g = {e, &block, {e->values + p * e->height, result, e->height, space, side, inverse, block.done, p + block.done},
-               e->work, 0};
+    guess g = {e,
+               &block,
+               {e->values + p * e->height, result, e->height, space, side, inverse, block.done, p + block.done},
+               e->work,
+               0};
     const int64_t tasks = (e->height - first_row(&g, 0) + ROWS_PER_TASK - 1) / ROWS_PER_TASK;
     snlp_share_loop(worker, tasks, substitute_rows, &g);
     if (worker->factor->status) return;
@@ -139,8 +154,15 @@ static void guess_block(snlp_worker *worker, snlp_elimination *e, int32_t width)
 
 static void apply_pivots(snlp_worker *worker, snlp_elimination *e) {
     const snlp_update update = {
-        .l = e->values, .height = e->height, .d = e->d, .first_pivot = e->applied, .last_pivot = e->done,
-        .order = e->order, .first_column = e->done, .last_column = e->columns, .target = e->values,
+        .l = e->values,
+        .height = e->height,
+        .d = e->d,
+        .first_pivot = e->applied,
+        .last_pivot = e->done,
+        .order = e->order,
+        .first_column = e->done,
+        .last_column = e->columns,
+        .target = e->values,
     };
     if (e->applied < e->done && e->done < e->columns) snlp_shared_update(worker, &update);
     e->applied = e->done;
@@ -153,7 +175,8 @@ snlp_status snlp_eliminate(snlp_worker *worker, snlp_elimination *e) {
         while (e->done < e->untried) {
             const int32_t width = block_width(e->order), stop = e->done + width;
             const int32_t guessed = (int32_t)snlp_min(width, e->untried - e->done);
-            if (e->order - e->done >= TALL && guessed >= FEWEST_GUESSED && !e->rule.control) guess_block(worker, e, guessed);
+            if (e->order - e->done >= TALL && guessed >= FEWEST_GUESSED && !e->rule.control)
+                guess_block(worker, e, guessed);
             if (4 * (e->done - e->applied) < 3 * width) snlp_search_pivots(e, stop);
             apply_pivots(worker, e);
             if (e->order >= TALL && snlp_stopped(worker)) break;

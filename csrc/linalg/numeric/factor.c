@@ -31,10 +31,12 @@ static bool allocate(snlp_factor *f) {
     f->entry_scale = SNLP_TAKE_ZEROS(storage, double, s->pattern.start[n]);
     f->values = SNLP_TAKE(storage, double, s->pattern.start[n]);
     f->columns = SNLP_TAKE(storage, double, s->column_start[n]);
-    f->inverse = (snlp_pivots){SNLP_TAKE(storage, double, n), SNLP_TAKE(storage, double, n), SNLP_TAKE(storage, int32_t, n)};
+    f->inverse =
+        (snlp_pivots){SNLP_TAKE(storage, double, n), SNLP_TAKE(storage, double, n), SNLP_TAKE(storage, int32_t, n)};
     f->fronts = SNLP_TAKE(storage, snlp_front_state, s->front_count);
     f->segments = SNLP_TAKE_ZEROS(storage, snlp_segment_state, s->segment_count);
-    for (int32_t g = 0; f->segments && g < s->segment_count; g++) f->segments[g].arena.expected = s->segments[g].dense_size;
+    for (int32_t g = 0; f->segments && g < s->segment_count; g++)
+        f->segments[g].arena.expected = s->segments[g].dense_size;
     return !storage->failed && snlp_reserve(&f->between_segments, s->place_size[SNLP_BETWEEN_SEGMENTS]) &&
            snlp_reserve(&f->solution, 2 * ((int64_t)n + s->slot_count));
 }
@@ -74,9 +76,11 @@ void snlp_factor_free(snlp_factor *f) {
 snlp_status snlp_factor_set(snlp_factor *f, snlp_option option, double value) {
     if (!f) return SNLP_BAD_ARGUMENT;
     if (option == SNLP_THREADS && value >= 0 && value == floor(value)) f->threads = (int)fmin(value, 256);
-    else if (option == SNLP_PIVOT_THRESHOLD && value >= 1e-100 && value <= 0.5) f->rule.limit = 1 / value, f->threshold_given = true;
+    else if (option == SNLP_PIVOT_THRESHOLD && value >= 1e-100 && value <= 0.5)
+        f->rule.limit = 1 / value, f->threshold_given = true;
     else if (option == SNLP_ZERO_TOLERANCE && value < 1) f->zero_tolerance = value;
-    else if (option == SNLP_MAX_NEGATIVE && !isnan(value)) f->max_negative = value < 0 ? -1 : (int64_t)fmin(value, INT32_MAX);
+    else if (option == SNLP_MAX_NEGATIVE && !isnan(value))
+        f->max_negative = value < 0 ? -1 : (int64_t)fmin(value, INT32_MAX);
     else return SNLP_BAD_ARGUMENT;
     return SNLP_OK;
 }
@@ -84,7 +88,8 @@ snlp_status snlp_factor_set(snlp_factor *f, snlp_option option, double value) {
 snlp_status snlp_factor_inertia(const snlp_factor *f, snlp_inertia *inertia) {
     if (!f || !inertia) return SNLP_BAD_ARGUMENT;
     if (!f->factored) return SNLP_NOT_FACTORED;
-    *inertia = (snlp_inertia){f->symbolic->pattern.n - f->tally.negative - f->tally.zero, f->tally.negative, f->tally.zero};
+    *inertia =
+        (snlp_inertia){f->symbolic->pattern.n - f->tally.negative - f->tally.zero, f->tally.negative, f->tally.zero};
     return SNLP_OK;
 }
 
@@ -97,8 +102,14 @@ snlp_statistics snlp_factor_statistics(const snlp_factor *f) {
     for (const snlp_worker *w = f->workers; w && w < f->workers + f->worker_count; w++)
         numbers += w->stacks.size + w->packed.size + w->pivoting.size;
     return (snlp_statistics){
-        .entries = (int64_t)f->tally.entries, .flops = f->tally.flops, .bytes = 8.0 * (double)numbers,
-        .fronts = s->front_count, .largest_front = f->tally.largest_front, .ordering = s->ordering,
-        .delayed = f->tally.delayed, .two_by_two = f->tally.two_by_two, .repivoted = f->tally.repivoted,
+        .entries = (int64_t)f->tally.entries,
+        .flops = f->tally.flops,
+        .bytes = 8.0 * (double)numbers,
+        .fronts = s->front_count,
+        .largest_front = f->tally.largest_front,
+        .ordering = s->ordering,
+        .delayed = f->tally.delayed,
+        .two_by_two = f->tally.two_by_two,
+        .repivoted = f->tally.repivoted,
     };
 }

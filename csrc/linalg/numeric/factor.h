@@ -64,10 +64,10 @@ typedef struct {
 
 /* When a pivot is acceptable. */
 typedef struct {
-    double limit;      /* on the entries of L */
-    double planned;    /* the same for a small front in its planned order, where it is the larger */
-    double negligible; /* a column this small is zero, rather than delayed */
-    double least;      /* ... and one this small is zero even where it would pass as a pivot */
+    double limit;                       /* on the entries of L */
+    double planned;                     /* the same for a small front in its planned order, where it is the larger */
+    double negligible;                  /* a column this small is zero, rather than delayed */
+    double least;                       /* ... and one this small is zero even where it would pass as a pivot */
     const struct snlp_control *control; /* NULL unless pivots must have given signs */
 } snlp_rule;
 
@@ -95,13 +95,13 @@ struct snlp_factor {
     snlp_tally tally;
     double hidden_error; /* the largest rounding error that hid a pivot */
     double margin;       /* the least ratio of a sound small pivot to its rounding error */
-    int32_t head_start; /* segments that ran before the threads did */
+    int32_t head_start;  /* segments that ran before the threads did */
 
     snlp_buffer between_segments;
     snlp_pool pool;
     snlp_worker *workers;
     int worker_count, active_workers;
-    atomic_int status; /* the first failure of any thread */
+    atomic_int status;   /* the first failure of any thread */
     double delay_budget; /* flops; a factorization that needs more stops with SNLP_TOO_LARGE */
 
     snlp_buffer solution, refinement;
@@ -175,7 +175,8 @@ static inline int32_t snlp_column_count(const snlp_factor *f, int32_t front) {
 static inline snlp_column snlp_column_of(const snlp_factor *f, int32_t front, int32_t t) {
     const snlp_symbolic *s = f->symbolic;
     const snlp_panel *p = f->fronts[front].panel;
-    if (p) return (snlp_column){p->rows[t], p->order - t - 1, p->rows + t + 1, p->values + t * snlp_up8(p->order) + t + 1};
+    if (p)
+        return (snlp_column){p->rows[t], p->order - t - 1, p->rows + t + 1, p->values + t * snlp_up8(p->order) + t + 1};
     const int64_t *start = s->column_start + s->fronts[front].first + t;
     return (snlp_column){s->fronts[front].first + t, (int32_t)(start[1] - start[0]), s->column_rows + start[0],
                          f->columns + start[0]};
@@ -187,8 +188,8 @@ snlp_status snlp_hire_workers(snlp_factor *factor);
 /* Scales new values into factor->values. The last scaling stays while it still equilibrates them. */
 snlp_status snlp_scale(snlp_factor *factor, const double *values);
 
-/* Scales them afresh. With `octaves` it tries the scaling of a maximum matching, which does not depend on how the caller
- * scaled the rows, and takes it if no row then moves by more than that. */
+/* Scales them afresh. With `octaves` it tries the scaling of a maximum matching, which does not depend on how the
+ * caller scaled the rows, and takes it if no row then moves by more than that. */
 snlp_status snlp_rescale(snlp_factor *factor, const double *values, int octaves);
 
 /* Compares each small pivot with its rounding error, and turns those that it hides into zeros. */

@@ -46,7 +46,8 @@ static snlp_status factor_fronts(snlp_worker *worker, const snlp_segment *range,
         const snlp_front *front = &s->fronts[f];
         if (too_negative(factor, &segment->tally)) return SNLP_WRONG_INERTIA;
         factor->fronts[f] = (snlp_front_state){.block = places[front->place] + front->block_at};
-        if (!snlp_front_is_small(front) || f == s->kept_front || !factor->kernels->small_front(factor, f, &segment->tally)) {
+        if (!snlp_front_is_small(front) || f == s->kept_front ||
+            !factor->kernels->small_front(factor, f, &segment->tally)) {
             const snlp_status status = factor_densely(worker, segment, f);
             if (status) return status;
             quick += snlp_front_order(front);
@@ -76,8 +77,8 @@ static void factor_segment(void *context, int32_t g, snlp_worker *worker) {
         snlp_fail(factor, segment->verdict);
 }
 
-/* Once one segment has shown that the inertia is wrong, no other needs to find that out again. Threads would learn of it
- * at times that vary, so the first segments run alone, and all others start from what those found. */
+/* Once one segment has shown that the inertia is wrong, no other needs to find that out again. Threads would learn of
+ * it at times that vary, so the first segments run alone, and all others start from what those found. */
 static void run_head_start(snlp_factor *factor) {
     factor->active_workers = 1;
     while (factor->head_start < factor->symbolic->segment_count / 8 && !factor->tally.committed) {

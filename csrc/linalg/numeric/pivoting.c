@@ -25,7 +25,8 @@ static double update_column(const snlp_elimination *e, int32_t j, double *below,
     double *weights = e->work + 4 * e->height;
     const double *row = e->values + j;
     for (int32_t t = e->applied; t < e->done; t++)
-        weights[t - e->applied] = row[t * e->height] * e->d.diagonal[t] + row[e->d.mate[t] * e->height] * e->d.coupling[t];
+        weights[t - e->applied] =
+            row[t * e->height] * e->d.diagonal[t] + row[e->d.mate[t] * e->height] * e->d.coupling[t];
     return e->kernels->reduce_column(e->values + j * e->height, e->values + e->applied * e->height, e->height,
                                      e->done - e->applied, weights, j, below, diagonal);
 }

@@ -12,11 +12,11 @@ typedef struct {
     int64_t height;
     int32_t order, columns;
     int32_t *rows;
-    int32_t done;      /* columns of L so far */
-    int32_t applied;   /* how many of them the other columns have been updated with */
-    int32_t untried;   /* the columns from here on have failed since the last sweep began */
-    snlp_pivots d;     /* D itself, by position */
-    double *work;      /* five columns */
+    int32_t done;       /* columns of L so far */
+    int32_t applied;    /* how many of them the other columns have been updated with */
+    int32_t untried;    /* the columns from here on have failed since the last sweep began */
+    snlp_pivots d;      /* D itself, by position */
+    double *work;       /* five columns */
     snlp_stance stance; /* under control */
 } snlp_elimination;
 

@@ -42,8 +42,8 @@ static snlp_status attempt_relaxing(snlp_factor *f, snlp_rule rule) {
     return attempt(f, rule, INFINITY);
 }
 
-/* The scaling of a matching avoids most delays. It is used where it is cheap beside the factorization, and from the first
- * time that delays cost more than it would. */
+/* The scaling of a matching avoids most delays. It is used where it is cheap beside the factorization, and from the
+ * first time that delays cost more than it would. */
 snlp_status snlp_refactor_under(snlp_factor *f, const double *values, snlp_rule rule) {
     const snlp_symbolic *s = f->symbolic;
     f->factored = false;
@@ -63,7 +63,8 @@ snlp_status snlp_refactor_under(snlp_factor *f, const double *values, snlp_rule 
 
 static bool scaled_widely(const snlp_factor *f) {
     double least = INFINITY, most = 0;
-    for (int32_t j = 0; j < f->symbolic->pattern.n; j++) least = fmin(least, f->scale[j]), most = fmax(most, f->scale[j]);
+    for (int32_t j = 0; j < f->symbolic->pattern.n; j++)
+        least = fmin(least, f->scale[j]), most = fmax(most, f->scale[j]);
     return most > 1024 * least;
 }
 
@@ -99,7 +100,8 @@ static snlp_status refactor_and_judge(snlp_factor *f, const double *values) {
 snlp_status snlp_refactor(snlp_factor *f, const double *values) {
     if (!f) return SNLP_BAD_ARGUMENT;
     const snlp_rule fixed = {.limit = f->rule.limit, .negligible = f->zero_tolerance, .least = f->zero_tolerance};
-    const snlp_status status = f->zero_tolerance < 0 ? refactor_and_judge(f, values) : snlp_refactor_under(f, values, fixed);
+    const snlp_status status =
+        f->zero_tolerance < 0 ? refactor_and_judge(f, values) : snlp_refactor_under(f, values, fixed);
     f->factored = !status;
     return status;
 }

@@ -50,7 +50,8 @@ static backward_error find_residual(const snlp_factor *f, const double *b, const
     }
     if (isnan(probe)) return (backward_error){INFINITY, INFINITY};
     const double plain = r_size[0] ? r_size[0] / (f->norm * x_size[0] + b_size[0]) : 0;
-    return (backward_error){plain, snlp_larger(plain, r_size[1] ? r_size[1] / (f->scaled_norm * x_size[1] + b_size[1]) : 0)};
+    return (backward_error){plain,
+                            snlp_larger(plain, r_size[1] ? r_size[1] / (f->scaled_norm * x_size[1] + b_size[1]) : 0)};
 }
 
 /* Improves x while each step halves the error, and never makes it worse. Returns the error that is left. */

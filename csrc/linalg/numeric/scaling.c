@@ -44,7 +44,8 @@ static void apply_new_scale(void *context, int64_t index, int worker) {
     const snlp_matrix *a = &f->symbolic->pattern;
     const piece own = piece_of(p, index);
     for (int64_t j = own.first_column; j < own.last_column; j++)
-        for (int64_t e = a->start[j]; e < a->start[j + 1]; e++) f->entry_scale[e] = f->row_scale[j] * f->row_scale[a->index[e]];
+        for (int64_t e = a->start[j]; e < a->start[j + 1]; e++)
+            f->entry_scale[e] = f->row_scale[j] * f->row_scale[a->index[e]];
     f->kernels->mark_leading(own.count, p->values + own.first, f->entry_scale + own.first, f->values + own.first);
 }
 
@@ -54,8 +55,8 @@ static void apply_last_scale(void *context, int64_t index, int worker) {
     snlp_factor *f = p->factor;
     const piece own = piece_of(p, index);
     const double drift = snlp_larger(8, sqrt(f->rule.limit)); /* a loose pivot threshold needs only a loose scaling */
-    const snlp_fit fit =
-        f->kernels->scale_entries(own.count, p->values + own.first, f->entry_scale + own.first, drift, f->values + own.first);
+    const snlp_fit fit = f->kernels->scale_entries(own.count, p->values + own.first, f->entry_scale + own.first, drift,
+                                                   f->values + own.first);
     if (fit != SNLP_FITS) atomic_fetch_or(&p->fit, (int)fit);
 }
 

@@ -51,7 +51,8 @@ bool snlp_stopped(snlp_worker *worker) {
 
 static bool drain(snlp_worker *owner, snlp_worker *worker) {
     bool worked = false;
-    for (int64_t index; (index = atomic_fetch_add(&owner->next, 1)) < owner->count && !snlp_stopped(worker); worked = true)
+    for (int64_t index; (index = atomic_fetch_add(&owner->next, 1)) < owner->count && !snlp_stopped(worker);
+         worked = true)
         owner->task(owner->context, index, worker);
     return worked;
 }

@@ -14,7 +14,9 @@ typedef struct {
     double *x, *half, *divided;
 } solve;
 
-static int threads_for(const snlp_factor *f) { return f->symbolic->parallel_cycles > THREADED_CYCLES ? f->worker_count : 1; }
+static int threads_for(const snlp_factor *f) {
+    return f->symbolic->parallel_cycles > THREADED_CYCLES ? f->worker_count : 1;
+}
 
 snlp_status snlp_reserve_solve(snlp_factor *f, int lanes) {
     const int64_t length = (int64_t)f->symbolic->pattern.n + f->symbolic->slot_count;
@@ -100,19 +102,22 @@ static void backward_segment(void *context, int32_t g, snlp_worker *worker) {
 static void divide_rows(void *context, int64_t index, int worker) {
     (void)worker;
     const solve *job = context;
-    const int64_t begin = index * ROWS_PER_TASK, end = snlp_min(begin + ROWS_PER_TASK, job->factor->symbolic->pattern.n);
+    const int64_t begin = index * ROWS_PER_TASK,
+                  end = snlp_min(begin + ROWS_PER_TASK, job->factor->symbolic->pattern.n);
     job->factor->kernels->sweeps[job->lanes > 1].divide(&job->factor->inverse, begin, end, job->half, job->divided);
 }
 
 static solve prepare(snlp_factor *f, int lanes, int count, const double *b, double *x) {
     double *half = f->solution.data;
-    return (solve){f, lanes, count, b, x, half, half + lanes * ((int64_t)f->symbolic->pattern.n + f->symbolic->slot_count)};
+    return (solve){
+        f, lanes, count, b, x, half, half + lanes * ((int64_t)f->symbolic->pattern.n + f->symbolic->slot_count)};
 }
 
 static void run(solve job) {
     snlp_factor *f = job.factor;
     snlp_bottom_up(f, threads_for(f), forward_segment, &job);
-    snlp_parallel_for(threads_for(f), ((int64_t)f->symbolic->pattern.n + ROWS_PER_TASK - 1) / ROWS_PER_TASK, divide_rows, &job);
+    snlp_parallel_for(threads_for(f), ((int64_t)f->symbolic->pattern.n + ROWS_PER_TASK - 1) / ROWS_PER_TASK,
+                      divide_rows, &job);
     snlp_top_down(f, threads_for(f), backward_segment, &job);
 }
 

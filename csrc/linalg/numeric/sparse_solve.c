@@ -47,7 +47,8 @@ int32_t snlp_forward_sparse(snlp_factor *f, int32_t count, const int32_t *index,
         const int32_t variable = f->position[index[e]];
         int32_t length = 0;
         half[variable] += values[e] * f->scale[variable];
-        for (int32_t k = front_of(s, variable); k >= 0 && !marked[k]; k = s->fronts[k].parent) marked[list[length++] = k] = 1;
+        for (int32_t k = front_of(s, variable); k >= 0 && !marked[k]; k = s->fronts[k].parent)
+            marked[list[length++] = k] = 1;
         while (length) list[--top] = list[--length];
     }
     for (; top < s->front_count; top++) {

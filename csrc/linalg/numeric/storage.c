@@ -40,7 +40,8 @@ double *snlp_arena_take(snlp_arena *arena, int64_t count) {
         snlp_chunk **next = arena->current ? &arena->current->next : &arena->first;
         if (!*next && !(*next = SNLP_ZEROS(snlp_chunk, 1))) return NULL;
         /* The first chunk holds what was predicted and a few delays. Later ones grow geometrically. */
-        const int64_t usual = arena->current ? snlp_arena_size(arena) / 4 + 1024 : arena->expected + arena->expected / 16;
+        const int64_t usual =
+            arena->current ? snlp_arena_size(arena) / 4 + 1024 : arena->expected + arena->expected / 16;
         if ((*next)->buffer.size < count && !snlp_reserve(&(*next)->buffer, snlp_max(count, usual))) return NULL;
         arena->current = *next, arena->used = 0;
     }

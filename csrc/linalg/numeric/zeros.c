@@ -17,8 +17,10 @@ static const double NEARLY_HIDDEN = 3e10;
 /* Pivots below these, in the scaled matrix, are judged: always, and where a closer look is called for. */
 static const double SUSPECT = 1e-9, DOUBTFUL = 1e-3;
 
-/* With more suspects than this, one pass over L that convicts most of the zeros among them pays. */
-enum { FEW = 64 };
+/* More suspects than this are first screened together, with random estimates. Those may be far off: a pivot is cleared
+ * only this far above its estimate, and, once exact estimates have cost too much, hidden this near it. */
+enum { FEW = 2, SAMPLES = 3 };
+static const double SURELY_SOUND = 1e4, LIKELY_HIDDEN = 30;
 
 /* A 1x1 pivot, or one eigenvalue of a 2x2 pivot. `column` is the pivot's last. */
 typedef struct {
@@ -27,11 +29,14 @@ typedef struct {
     int32_t front, column;
 } suspect;
 
-static int by_size(const void *left, const void *right) {
+static double margin_of(const suspect *x) { return fabs(x->pair.value) / x->error; }
+
+static int by_margin(const void *left, const void *right) {
     const suspect *a = left, *b = right;
-    if (fabs(a->pair.value) != fabs(b->pair.value)) return fabs(a->pair.value) < fabs(b->pair.value) ? -1 : 1;
-    if (a->front != b->front || a->column != b->column) return a->front != b->front ? a->front - b->front : a->column - b->column;
-    return (a->pair.value > b->pair.value) - (a->pair.value < b->pair.value);
+    if (margin_of(a) != margin_of(b)) return margin_of(a) < margin_of(b) ? -1 : 1;
+    if (a->front != b->front) return a->front - b->front;
+    return a->column != b->column ? a->column - b->column
+                                  : (a->pair.value > b->pair.value) - (a->pair.value < b->pair.value);
 }
 
 static bool is_suspect(const snlp_pivots *inverse, int32_t j, double below) {
@@ -52,7 +57,6 @@ static int32_t list_suspects(const snlp_factor *f, double below, suspect *list) 
             }
             t -= mate != j;
         }
-    qsort(list, (size_t)count, sizeof *list, by_size);
     return count;
 }
 
@@ -95,20 +99,56 @@ static double estimate_error(const snlp_factor *f, const suspect *x, double *v, 
     return DBL_EPSILON * total;
 }
 
-/* The diagonal of |L||D||L'| without each pivot's own term, roughly: eps times it is the least error of that pivot. */
-static void accumulate_updates(const snlp_factor *f, double *sum) {
-    memset(sum, 0, (size_t)f->symbolic->pattern.n * sizeof *sum);
+typedef struct {
+    double weight, sample[SAMPLES];
+} probe;
+
+/* Estimates every error at once. With g a bound on the diagonal of |L||D||L'| and z random, the square of entry j of
+ * inv(L) sqrt(g) z has the mean sum of v_i^2 g_i. */
+static void sample_errors(const snlp_factor *f, probe *p) {
+    uint64_t random = 1;
+    memset(p, 0, (size_t)f->symbolic->pattern.n * sizeof *p);
     for (int32_t k = 0; k < f->symbolic->front_count; k++)
         for (int32_t t = 0; t < snlp_column_count(f, k); t++) {
             const snlp_column column = snlp_column_of(f, k, t);
-            const double size = fabs(snlp_pivot_of(&f->inverse, column.variable).a);
-            for (int32_t e = 0; e < column.count; e++)
-                sum[snlp_variable(f->symbolic, column.rows[e])] += size * column.values[e] * column.values[e];
+            const snlp_two pivot = snlp_pivot_of(&f->inverse, column.variable);
+            const double size = fabs(pivot.a) + fabs(pivot.b), spread = sqrt(3 * (p[column.variable].weight + size));
+            for (int r = 0; r < SAMPLES; r++) {
+                random = random * 6364136223846793005u + 1442695040888963407u;
+                p[column.variable].sample[r] += spread * 0x1p-63 * (double)(int64_t)random;
+            }
+            const probe own = p[column.variable];
+            for (int32_t e = 0; e < column.count; e++) {
+                probe *row = &p[snlp_variable(f->symbolic, column.rows[e])];
+                const double l = column.values[e];
+                row->weight += size * l * l;
+                for (int r = 0; r < SAMPLES; r++) row->sample[r] -= l * own.sample[r];
+            }
         }
 }
 
+/* Keeps the suspects that the samples do not clear, the likeliest zeros first. Returns how many, or -1. */
+static int32_t screen(snlp_factor *f, suspect *list, int32_t count) {
+    probe *p = (probe *)snlp_reserve(&f->refinement, (1 + SAMPLES) * (int64_t)f->symbolic->pattern.n);
+    if (!p) return -1;
+    sample_errors(f, p);
+    int32_t kept = 0;
+    for (suspect *x = list; x < list + count; x++) {
+        const int32_t j = snlp_column_of(f, x->front, x->column).variable;
+        for (int r = 0; r < SAMPLES; r++) {
+            const double sample = x->pair.own * p[j].sample[r] + x->pair.mate * p[f->inverse.mate[j]].sample[r];
+            x->error += DBL_EPSILON / SAMPLES * sample * sample;
+        }
+        if (margin_of(x) <= SURELY_SOUND) list[kept++] = *x;
+        else f->margin = fmin(f->margin, margin_of(x));
+    }
+    qsort(list, (size_t)kept, sizeof *list, by_margin);
+    return kept;
+}
+
 static void clear_subtree(const snlp_symbolic *s, int32_t front, double *v) {
-    const int32_t begin = s->fronts[first_descendant(s, front)].first, end = s->fronts[front].first + s->fronts[front].pivots;
+    const int32_t begin = s->fronts[first_descendant(s, front)].first,
+                  end = s->fronts[front].first + s->fronts[front].pivots;
     memset(v + begin, 0, (size_t)(end - begin) * sizeof *v);
 }
 
@@ -123,7 +163,8 @@ static double true_pivot(const snlp_factor *f, const double *v, double *by_row) 
             const double pair = by_row[j] * other;
             const volatile double term = entry * pair; /* rounded here, never fused into the sum */
             const double sum = high + term, part = sum - high;
-            low += (high - (sum - part)) + (term - part) + fma(entry, pair, -term) + entry * fma(by_row[j], other, -pair);
+            low +=
+                (high - (sum - part)) + (term - part) + fma(entry, pair, -term) + entry * fma(by_row[j], other, -pair);
             high = sum;
         }
     return high + low;
@@ -138,8 +179,9 @@ static void replace_pivot(snlp_factor *f, const suspect *x, double value) {
     snlp_eigenpairs(&f->inverse, j, pairs);
     const snlp_eigenpair left = pairs[fabs(pairs[0].own * x->pair.own + pairs[0].mate * x->pair.mate) > 0.5];
     const double inverse = left.value ? 1 / left.value : 0;
-    snlp_set_two(&f->inverse, j, mate,
-                 (snlp_two){left.own * left.own * inverse, left.own * left.mate * inverse, left.mate * left.mate * inverse});
+    snlp_set_two(
+        &f->inverse, j, mate,
+        (snlp_two){left.own * left.own * inverse, left.own * left.mate * inverse, left.mate * left.mate * inverse});
 }
 
 /* A rank is well defined only at a gap. Where there is none and a single pivot is hidden, its true value is found. */
@@ -152,29 +194,29 @@ static double rescue(const snlp_factor *f, const suspect *x, double *v) {
     return fabs(value) > 1e-4 * x->error ? value : 0;
 }
 
-/* Judges the pivots below a size. `allowance` is work, in entries of L, that it may spend in any case. */
-static snlp_status judge(snlp_factor *f, double below, double allowance) {
+static snlp_status judge(snlp_factor *f, double below) {
     const int32_t n = f->symbolic->pattern.n;
     int32_t count = 0, hidden = 0;
     for (int32_t j = 0; j < n; j++) count += is_suspect(&f->inverse, j, below);
     if (!count) return SNLP_OK;
-    suspect *list = (suspect *)snlp_reserve(&f->workers->pivoting, 2 * (int64_t)count * (int64_t)(sizeof *list / sizeof(double)));
+    suspect *list =
+        (suspect *)snlp_reserve(&f->workers->pivoting, 2 * (int64_t)count * (int64_t)(sizeof *list / sizeof(double)));
     if (!list) return SNLP_OUT_OF_MEMORY;
     count = list_suspects(f, below, list);
+    if (count > FEW && (count = screen(f, list, count)) < 0) return SNLP_OUT_OF_MEMORY;
     double *v = memset(f->solution.data, 0, (size_t)n * sizeof *v);
-    double *updates = count > FEW ? v + n : NULL;
-    if (updates) accumulate_updates(f, updates);
-    /* From the smallest up, until about one solve has been spent on pivots that turned out sound. Zeros may cost more,
-     * and beyond that limit the rest are judged by the largest error so far. */
+    /* The work, in entries of L, spent on pivots that turned out sound and on those that did not. */
     double wasted = 0, spent = 0;
-    for (suspect *x = list; x < list + count && wasted < 0.5 * f->tally.entries + allowance; x++) {
-        const double size = fabs(x->pair.value), share = x->pair.own * x->pair.own;
+    for (suspect *x = list; x < list + count && wasted < 2 * f->tally.entries + 1e5; x++) {
+        const bool exact = spent < 10 * f->tally.entries + 1e7 || margin_of(x) > LIKELY_HIDDEN;
         double work = 0;
-        x->error = updates ? DBL_EPSILON * share * updates[snlp_column_of(f, x->front, x->column).variable] : 0;
-        if (size > HIDDEN * x->error && spent > 20 * f->tally.entries + 1e7) x->error = f->hidden_error;
-        else if (size > HIDDEN * x->error) x->error = estimate_error(f, x, v, &work), clear_subtree(f->symbolic, x->front, v);
-        if (size <= HIDDEN * x->error) spent += work, f->hidden_error = snlp_larger(f->hidden_error, x->error), list[hidden++] = *x;
-        else wasted += work, f->margin = fmin(f->margin, size / x->error);
+        if (exact) x->error = estimate_error(f, x, v, &work), clear_subtree(f->symbolic, x->front, v);
+        if (margin_of(x) <= (exact ? HIDDEN : LIKELY_HIDDEN)) {
+            spent += work, f->hidden_error = snlp_larger(f->hidden_error, x->error);
+            list[hidden++] = *x;
+        } else {
+            wasted += work, f->margin = fmin(f->margin, margin_of(x));
+        }
         if (snlp_interrupted()) return SNLP_INTERRUPTED;
     }
     const double value = hidden == 1 && f->margin <= NEARLY_HIDDEN && !f->tally.zero ? rescue(f, list, v) : 0;
@@ -187,6 +229,6 @@ static snlp_status judge(snlp_factor *f, double below, double allowance) {
 snlp_status snlp_find_zeros(snlp_factor *f) {
     f->hidden_error = 0, f->margin = INFINITY;
     const bool thorough = f->tally.zero || f->symbolic->pattern.n < 1000;
-    const snlp_status status = thorough ? SNLP_OK : judge(f, SUSPECT * snlp_larger(1, f->tally.multiplier / 1000), 0);
-    return !status && (thorough || f->tally.zero) ? judge(f, DOUBTFUL, fmin(30 * f->tally.entries, 1e6)) : status;
+    const snlp_status status = thorough ? SNLP_OK : judge(f, SUSPECT * snlp_larger(1, f->tally.multiplier / 1000));
+    return !status && (thorough || f->tally.zero) ? judge(f, DOUBTFUL) : status;
 }

@@ -33,9 +33,10 @@ void snlp_raise_scale(const snlp_matrix *a, int32_t *scale, int32_t *work);
 /* How far a matching may move a scale: before solves are accurate only in the scaled norm, and before it overflows. */
 enum { SNLP_MODERATE_OCTAVES = 32, SNLP_MOST_OCTAVES = 400 };
 
-/* Matches each column j from `first` on to a row match[j], or -1, so that the product of the matched entries is largest.
- * Turns an equilibrating `scale` into one under which the matched entries are one, unless that moves some row by more
- * than `octaves`. The work is bounded by a multiple of the entries; columns beyond that budget stay unmatched. */
+/* Matches each column j from `first` on to a row match[j], or -1, so that the product of the matched entries is
+ * largest. Turns an equilibrating `scale` into one under which the matched entries are one, unless that moves some row
+ * by more than `octaves`. The work is bounded by a multiple of the entries; columns beyond that budget stay unmatched.
+ */
 snlp_status snlp_match(const snlp_matrix *a, int32_t first, int octaves, int32_t *scale, int32_t *match);
 
 /* Chooses the 2x2 pivots to keep together: partner[i] is the other row of i's pair, or i itself. */
@@ -46,8 +47,8 @@ typedef struct {
     int32_t nodes;
     int64_t *start;
     int32_t *neighbor;
-    int32_t *row;    /* each node's first row */
-    int32_t *weight; /* how many rows it has */
+    int32_t *row;     /* each node's first row */
+    int32_t *weight;  /* how many rows it has */
     const bool *kept; /* NULL, or for each row whether it must come last */
     snlp_scratch storage;
 } snlp_graph;

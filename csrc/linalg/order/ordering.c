@@ -7,8 +7,8 @@
 
 typedef int amd_function(int64_t n, const int64_t *start, const int64_t *index, int64_t *order, double *control,
                          double *info);
-typedef int metis_function(int64_t *n, int64_t *start, int64_t *index, int64_t *weight, int64_t *options, int64_t *order,
-                           int64_t *inverse);
+typedef int metis_function(int64_t *n, int64_t *start, int64_t *index, int64_t *weight, int64_t *options,
+                           int64_t *order, int64_t *inverse);
 
 enum { AMD_OUT_OF_MEMORY = -1, METIS_OK = 1, METIS_OUT_OF_MEMORY = -3 };
 
@@ -89,16 +89,20 @@ static void run_code(void *context) {
     }
     pthread_once(&once, watch_forks);
     pthread_mutex_lock(&metis_turn);
-    const int result = ((metis_function *)p->code)(&p->nodes, p->start, p->neighbor, p->weight, NULL, p->order, p->inverse);
+    const int result =
+        ((metis_function *)p->code)(&p->nodes, p->start, p->neighbor, p->weight, NULL, p->order, p->inverse);
     pthread_mutex_unlock(&metis_turn);
-    p->status = result == METIS_OK ? SNLP_OK : result == METIS_OUT_OF_MEMORY ? SNLP_OUT_OF_MEMORY : SNLP_ORDERING_FAILED;
+    p->status = result == METIS_OK              ? SNLP_OK
+                : result == METIS_OUT_OF_MEMORY ? SNLP_OUT_OF_MEMORY
+                                                : SNLP_ORDERING_FAILED;
 }
 
 /* After an interrupt the part is no longer the caller's, and *owned is NULL. */
 static snlp_status order_by(snlp_ordering ordering, const snlp_graph *g, sparse_part **owned, snlp_tree *tree) {
     sparse_part *part = *owned;
     part->ordering = ordering;
-    if (ordering == SNLP_GIVEN_ORDER) for (int64_t k = 0; k < part->nodes; k++) part->order[k] = k;
+    if (ordering == SNLP_GIVEN_ORDER)
+        for (int64_t k = 0; k < part->nodes; k++) part->order[k] = k;
     else if (!(part->code = find_code(ordering))) return SNLP_ORDERING_FAILED;
     else if (part->start[part->nodes] < BRIEF_EDGES) run_code(part);
     else if (!snlp_run_interruptibly(run_code, release_part, part)) return *owned = NULL, SNLP_INTERRUPTED;

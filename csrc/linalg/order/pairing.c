@@ -30,10 +30,12 @@ static void pair_along(int32_t row, const int32_t *match, const int32_t *strengt
 static void release_links(const snlp_matrix *a, const int32_t *strength, int32_t *degree, int32_t *partner) {
     snlp_fill(degree, a->n, 0);
     for (int32_t j = 0; j < a->n; j++)
-        for (int64_t e = a->start[j]; e < a->start[j + 1]; e++) degree[j] += a->index[e] != j, degree[a->index[e]] += a->index[e] != j;
+        for (int64_t e = a->start[j]; e < a->start[j + 1]; e++)
+            degree[j] += a->index[e] != j, degree[a->index[e]] += a->index[e] != j;
     for (int32_t j = 0; j < a->n; j++) {
         const int32_t other = partner[j];
-        if (strength[j] >= STRONG && degree[j] <= 2 && degree[other] > degree[j]) partner[other] = other, partner[j] = j;
+        if (strength[j] >= STRONG && degree[j] <= 2 && degree[other] > degree[j])
+            partner[other] = other, partner[j] = j;
     }
 }
 

@@ -18,7 +18,8 @@ typedef struct {
 
 static double jacobian_size(const snlp_matrix *a, int32_t variables) {
     double size = 0;
-    for (int64_t e = 0; e < a->start[variables]; e++) size = snlp_larger(size, a->index[e] < variables ? 0 : fabs(a->values[e]));
+    for (int64_t e = 0; e < a->start[variables]; e++)
+        size = snlp_larger(size, a->index[e] < variables ? 0 : fabs(a->values[e]));
     return size;
 }
 
@@ -26,7 +27,8 @@ static bool is_right(const job *k) {
     return !k->factor->tally.zero && k->factor->tally.negative == k->factor->symbolic->pattern.n - k->variables;
 }
 
-/* An ill-conditioned choice of independent constraints can leave the shifted ones next to singular. Trials shift all. */
+/* An ill-conditioned choice of independent constraints can leave the shifted ones next to singular. Trials shift all.
+ */
 static bool is_safely_right(const job *k) {
     return is_right(k) && (k->factor->zero_tolerance >= 0 || k->factor->margin > SAFE_MARGIN);
 }
@@ -37,8 +39,9 @@ static snlp_status in_one_pass(const job *k) {
     double *scaled = SNLP_NEW(double, s->pattern.n);
     if (!scaled) return SNLP_OUT_OF_MEMORY;
     ++*k->factorizations;
-    const snlp_status status = snlp_refactor_controlled(f, k->values, k->variables, f->rule.limit, NEGLIGIBLE,
-                                                        (snlp_control){.shifts = true, .jacobian_size = k->jacobian_size, .change = scaled});
+    const snlp_status status =
+        snlp_refactor_controlled(f, k->values, k->variables, f->rule.limit, NEGLIGIBLE,
+                                 (snlp_control){.shifts = true, .jacobian_size = k->jacobian_size, .change = scaled});
     for (int32_t j = 0; j < s->pattern.n && !status; j++) {
         k->change[s->permutation[j]] = scaled[j] / f->scale[j] / f->scale[j];
         f->values[s->pattern.start[s->permutation[j]]] += scaled[j];
@@ -53,7 +56,9 @@ static snlp_status try_shift(const job *k, double *trial, double shift, double s
     const snlp_matrix *a = &f->symbolic->pattern;
     for (int32_t j = 0; j < a->n; j++) {
         const double diagonal = k->values[a->start[j]], scale = dual ? f->row_scale[j] : 1;
-        k->change[j] = j < k->variables ? shift : -shrink * diagonal - snlp_dual_shift(dual, k->jacobian_size, scale) / scale / scale;
+        k->change[j] = j < k->variables
+                           ? shift
+                           : -shrink * diagonal - snlp_dual_shift(dual, k->jacobian_size, scale) / scale / scale;
         trial[a->start[j]] = diagonal + k->change[j];
     }
     ++*k->factorizations;

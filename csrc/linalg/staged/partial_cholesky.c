@@ -7,7 +7,8 @@ static const double LEAST_PIVOT = 1e-10;
 snlp_status snlp_leave_out(snlp_factor *f, const double *values, int32_t variables, double growth, double *pivots) {
     /* Without constraints the block is positive definite, and stable whatever its multipliers. */
     const double limit = variables == f->symbolic->pattern.n ? 1e100 : f->rule.limit;
-    return snlp_refactor_controlled(f, values, variables, limit, LEAST_PIVOT, (snlp_control){.growth = growth, .change = pivots});
+    return snlp_refactor_controlled(f, values, variables, limit, LEAST_PIVOT,
+                                    (snlp_control){.growth = growth, .change = pivots});
 }
 
 /* Makes refinement see the block alone. */
@@ -92,14 +93,16 @@ static void from_negative_pivot(snlp_factor *f, double *x) {
     snlp_backward(f, x, x);
 }
 
-/* Curvature can hide off the diagonal of the Schur complement. A full factorization finds it, or shows there is none. */
+/* Curvature can hide off the diagonal of the Schur complement. A full factorization finds it, or shows there is none.
+ */
 static snlp_status from_full_factorization(const snlp_symbolic *s, const double *values, double *x, double *curvature) {
     snlp_symbolic *paired;
     snlp_factor *full = NULL;
     snlp_status status = snlp_analyze(s->pattern.n, s->pattern.start, s->pattern.index, values, NULL, &paired);
     if (!status) status = snlp_factor_create(paired, &full);
     if (!status) status = snlp_refactor(full, values);
-    if (!status && full->tally.negative) from_negative_pivot(full, x), *curvature = curvature_along(&s->pattern, values, x);
+    if (!status && full->tally.negative)
+        from_negative_pivot(full, x), *curvature = curvature_along(&s->pattern, values, x);
     snlp_factor_free(full);
     snlp_symbolic_free(paired);
     return status;

@@ -10,9 +10,15 @@ static snlp_status eliminate_delayed(snlp_factor *f, snlp_panel *root, int32_t d
     double *space = snlp_reserve(&f->workers->pivoting, 3 * height + snlp_elimination_work(root->order, delayed));
     if (!space) return SNLP_OUT_OF_MEMORY;
     snlp_elimination e = {
-        .kernels = f->kernels, .rule = {.negligible = 1e-14}, .values = root->values, .height = height,
-        .order = root->order, .columns = delayed, .rows = root->rows,
-        .d = {space, space + height, (int32_t *)(space + 2 * height)}, .work = space + 3 * height,
+        .kernels = f->kernels,
+        .rule = {.negligible = 1e-14},
+        .values = root->values,
+        .height = height,
+        .order = root->order,
+        .columns = delayed,
+        .rows = root->rows,
+        .d = {space, space + height, (int32_t *)(space + 2 * height)},
+        .work = space + 3 * height,
     };
     for (int32_t t = 0; t < delayed; t++) snlp_exchange(&e, t, root->order - delayed + t);
     snlp_status status = SNLP_OK;
@@ -24,8 +30,14 @@ static snlp_status eliminate_delayed(snlp_factor *f, snlp_panel *root, int32_t d
     for (int32_t t = 0; t < delayed; t++)
         if (t >= e.done || (e.d.mate[t] == t && fabs(e.d.diagonal[t]) <= e.rule.negligible)) return SNLP_SINGULAR;
     const snlp_update update = {
-        .l = e.values, .height = height, .d = e.d, .last_pivot = delayed, .order = e.order, .first_column = delayed,
-        .last_column = e.order, .target = e.values,
+        .l = e.values,
+        .height = height,
+        .d = e.d,
+        .last_pivot = delayed,
+        .order = e.order,
+        .first_column = delayed,
+        .last_column = e.order,
+        .target = e.values,
     };
     if (delayed) snlp_shared_update(f->workers, &update);
     return (snlp_status)f->status;
@@ -51,7 +63,8 @@ static snlp_status pair_others(const snlp_matrix *a, const bool *kept, int32_t *
     double *others = SNLP_NEW(double, a->start[a->n]);
     if (!others) return SNLP_OUT_OF_MEMORY;
     for (int32_t j = 0; j < a->n; j++)
-        for (int64_t e = a->start[j]; e < a->start[j + 1]; e++) others[e] = kept[j] || kept[a->index[e]] ? 0 : a->values[e];
+        for (int64_t e = a->start[j]; e < a->start[j + 1]; e++)
+            others[e] = kept[j] || kept[a->index[e]] ? 0 : a->values[e];
     const snlp_status status = snlp_pair(&(snlp_matrix){a->n, a->start, a->index, others}, partner);
     snlp_release(others);
     return status;

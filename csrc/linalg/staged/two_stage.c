@@ -1,5 +1,6 @@
-/* The two-stage factorization (sections 4.1 to 4.3). The thesis factors the whole first stage and then a dense remainder.
- * Here the tiles and the other rows are ordered together, so each front passes on only its own part of that remainder. */
+/* The two-stage factorization (sections 4.1 to 4.3). The thesis factors the whole first stage and then a dense
+ * remainder. Here the tiles and the other rows are ordered together, so each front passes on only its own part of that
+ * remainder. */
 #include "linalg/staged/staged.h"
 
 /* The matching gives up this much in the size of a tile to stay within the first stage. */

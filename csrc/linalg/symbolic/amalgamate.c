@@ -20,7 +20,8 @@ typedef struct {
     double entries, cycles;
 } group;
 
-/* Merges group `from` into group `into`, which then has at most `rest` other rows, if that is predicted to be faster. */
+/* Merges group `from` into group `into`, which then has at most `rest` other rows, if that is predicted to be faster.
+ */
 static bool try_merge(group *g, int32_t from, int32_t into, int32_t rest) {
     group *c = &g[from], *p = &g[into];
     const double merged = snlp_front_cycles(c->pivots + p->pivots, rest, c->entries + p->entries);
@@ -53,7 +54,8 @@ static int32_t merge_kept(const snlp_graph *graph, const snlp_tree *tree, group 
 static int32_t merge_nodes(const snlp_graph *graph, const snlp_tree *tree, group *g) {
     for (int32_t k = 0; k <= graph->nodes; k++) g[k].child = -1;
     for (int32_t k = 0; k < graph->nodes; k++) {
-        const int32_t weight = graph->weight[tree->node[k]], parent = tree->parent[k] < 0 ? graph->nodes : tree->parent[k];
+        const int32_t weight = graph->weight[tree->node[k]],
+                      parent = tree->parent[k] < 0 ? graph->nodes : tree->parent[k];
         g[k].pivots = weight, g[k].rest = tree->below[k], g[k].top = k;
         g[k].entries = (double)weight * tree->below[k];
         g[k].cycles = snlp_front_cycles(weight, tree->below[k], g[k].entries);

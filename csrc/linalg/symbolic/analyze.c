@@ -117,7 +117,8 @@ snlp_status snlp_analyze_with(const snlp_matrix *a, const snlp_plan *plan, snlp_
 
 snlp_status snlp_analyze(int32_t n, const int64_t *start, const int32_t *index, const double *values,
                          const int32_t *permutation, snlp_symbolic **symbolic) {
-    return snlp_analyze_with(&(snlp_matrix){n, start, index, values}, &(snlp_plan){.permutation = permutation}, symbolic);
+    return snlp_analyze_with(&(snlp_matrix){n, start, index, values}, &(snlp_plan){.permutation = permutation},
+                             symbolic);
 }
 
 void snlp_symbolic_free(snlp_symbolic *s) {
@@ -127,6 +128,10 @@ void snlp_symbolic_free(snlp_symbolic *s) {
 }
 
 snlp_statistics snlp_symbolic_statistics(const snlp_symbolic *s) {
-    return (snlp_statistics){.entries = (int64_t)s->entries, .flops = s->flops, .bytes = s->bytes,
-                             .fronts = s->front_count, .largest_front = s->largest_front, .ordering = s->ordering};
+    return (snlp_statistics){.entries = (int64_t)s->entries,
+                             .flops = s->flops,
+                             .bytes = s->bytes,
+                             .fronts = s->front_count,
+                             .largest_front = s->largest_front,
+                             .ordering = s->ordering};
 }

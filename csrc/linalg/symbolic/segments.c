@@ -27,7 +27,8 @@ static int32_t mark_ends(const snlp_symbolic *s, const double *cycles, bool *end
     int32_t count = 0;
     for (int32_t f = 0; f < s->front_count; f++) {
         if (cycles[f] >= 2 * enough) bundle(s, cycles, enough, s->fronts[f].child, ends);
-        if (s->fronts[f].parent < 0 && ((sum += cycles[f]) >= enough || f == s->front_count - 1)) ends[f] = true, sum = 0;
+        if (s->fronts[f].parent < 0 && ((sum += cycles[f]) >= enough || f == s->front_count - 1))
+            ends[f] = true, sum = 0;
     }
     for (int32_t f = 0; f < s->front_count; f++) count += ends[f];
     return count;
@@ -40,8 +41,14 @@ static int64_t link_segments(snlp_symbolic *s, const bool *ends, int32_t *segmen
         segment_of[f] = g;
         if (!ends[f]) continue;
         const int32_t outer = s->fronts[f].parent, count = outer < 0 ? 0 : snlp_front_order(&s->fronts[outer]);
-        s->segments[g++] = (snlp_segment){.begin = begin, .end = f + 1, .outer = outer, .parent = -1, .child = -1,
-                                          .sibling = -1, .slot = (int32_t)slots, .slots = count};
+        s->segments[g++] = (snlp_segment){.begin = begin,
+                                          .end = f + 1,
+                                          .outer = outer,
+                                          .parent = -1,
+                                          .child = -1,
+                                          .sibling = -1,
+                                          .slot = (int32_t)slots,
+                                          .slots = count};
         begin = f + 1, slots += count;
     }
     for (int32_t g = s->segment_count - 1; g >= 0; g--) {
@@ -57,7 +64,8 @@ static int64_t link_segments(snlp_symbolic *s, const bool *ends, int32_t *segmen
     for (int32_t g = 0; g < s->segment_count; g++)
         if (s->segments[g].parent < 0) s->top_down[listed++] = g;
     for (int32_t k = 0; k < listed; k++)
-        for (int32_t g = s->segments[s->top_down[k]].child; g >= 0; g = s->segments[g].sibling) s->top_down[listed++] = g;
+        for (int32_t g = s->segments[s->top_down[k]].child; g >= 0; g = s->segments[g].sibling)
+            s->top_down[listed++] = g;
     return slots;
 }
 
