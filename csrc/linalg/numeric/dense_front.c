@@ -176,6 +176,9 @@ snlp_status snlp_dense_front(snlp_worker *worker, snlp_segment_state *segment, i
         .d = {space, space + height, rows + height},
         .work = space + 3 * height,
     };
+    /* Held to the stricter limit, one delay would spread to every front above it. */
+    if (snlp_front_is_small(front) && e.rule.planned > e.rule.limit)
+        segment->tally.multiplier = e.rule.limit = e.rule.planned;
     if (factor->status || f == s->kept_front) return (snlp_status)factor->status;
     const snlp_status status =
         e.rule.control ? eliminate_under_control(worker, &e, front, &segment->tally) : snlp_eliminate(worker, &e);

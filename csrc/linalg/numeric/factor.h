@@ -65,7 +65,7 @@ typedef struct {
 /* When a pivot is acceptable. */
 typedef struct {
     double limit;                       /* on the entries of L */
-    double planned;                     /* the same for a small front in its planned order, where it is the larger */
+    double planned;                     /* the same in a small front, where it is the larger */
     double negligible;                  /* a column this small is zero, rather than delayed */
     double least;                       /* ... and one this small is zero even where it would pass as a pivot */
     const struct snlp_control *control; /* NULL unless pivots must have given signs */

@@ -8,7 +8,7 @@ static const double MATCHING_FLOPS = 5000;
 static const double RELAXED_LIMITS[] = {1e5, 1e9};
 
 /* A pivot search costs a small front several times its arithmetic. Unless the caller sets the threshold, a matrix with
- * many fronts therefore keeps to the planned order up to larger multipliers. */
+ * many fronts therefore allows its small fronts larger multipliers. */
 static const double PLANNED_LIMIT = 1e5;
 enum { MANY_FRONTS = 64 };
 
