@@ -5,10 +5,11 @@
 #include "qp/solver.h"
 
 static const double ROUNDING = 1e-14;
+enum { FEW_FAULTS = 30 };
 
 /* The bound that a value of a free variable breaks by more than the tolerance, or SNLP_FREE. */
 static int8_t broken_bound(const snlp_qp *qp, int32_t i, double value) {
-    double slack = qp->tolerance + ROUNDING * fabs(value);
+    double slack = qp->primal_tolerance + ROUNDING * fabs(value);
     return value < qp->lower[i] - slack ? SNLP_AT_LOWER : value > qp->upper[i] + slack ? SNLP_AT_UPPER : SNLP_FREE;
 }
 
@@ -17,7 +18,7 @@ static double gain(const snlp_qp_solver *solver, int32_t i) {
     const snlp_qp *qp = solver->qp;
     if (qp->lower[i] == qp->upper[i]) return 0;
     double slope = qp->state[i] == SNLP_HELD ? fabs(qp->gradient[i]) : qp->state[i] * qp->gradient[i];
-    return slope - qp->tolerance - ROUNDING * solver->terms[i];
+    return slope - qp->dual_tolerance - ROUNDING * solver->terms[i];
 }
 
 static double bound(const snlp_qp *qp, int32_t i, int8_t side) {
@@ -40,11 +41,16 @@ static int32_t mend_all(snlp_qp_solver *solver) {
     return faults;
 }
 
-snlp_qp_outcome snlp_qp_pivot(snlp_qp_solver *solver, int32_t rounds, int32_t patience, int32_t *fewest) {
+/* A round that mends few faults costs only updates, so it earns more patience. */
+static bool is_worth_a_round(int32_t round, int32_t idle, int32_t fewest) {
+    return fewest <= FEW_FAULTS ? round < 40 && idle < 6 : round < 12 && idle < 2;
+}
+
+snlp_qp_outcome snlp_qp_pivot(snlp_qp_solver *solver, int32_t *fewest) {
     snlp_qp *qp = solver->qp;
     snlp_qp_begin(solver);
     *fewest = INT32_MAX;
-    for (int32_t round = 0, idle = 0; round < rounds && idle < patience; round++) {
+    for (int32_t round = 0, idle = 0; is_worth_a_round(round, idle, *fewest); round++) {
         for (int32_t i = 0; i < solver->size; i++) qp->w[i] = clip(qp, i, bound(qp, i, qp->state[i]));
         snlp_qp_outcome outcome = snlp_qp_newton(solver);
         if (outcome != SNLP_QP_UNFINISHED) return outcome;
@@ -68,7 +74,7 @@ static int32_t ratio_test(const snlp_qp_solver *solver, double *length) {
     double reach = *length = 1;
     for (int32_t i = 0; i < solver->size; i++) {
         int8_t side = broken_bound(qp, i, qp->w[i] + step[i]);
-        if (side) reach = fmin(reach, (bound(qp, i, side) + side * qp->tolerance - qp->w[i]) / step[i]);
+        if (side) reach = fmin(reach, (bound(qp, i, side) + side * qp->primal_tolerance - qp->w[i]) / step[i]);
     }
     int32_t blocking = -1;
     for (int32_t i = 0; i < solver->size && reach < 1; i++) {

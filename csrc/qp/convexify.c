@@ -84,10 +84,11 @@ static snlp_qp_outcome shift_released(snlp_qp_solver *solver) {
     return shift_all(solver);
 }
 
-snlp_qp_outcome snlp_qp_convexify(snlp_qp_solver *solver) {
+snlp_qp_outcome snlp_qp_convexify(snlp_qp_solver *solver, bool released_only) {
     snlp_qp_begin(solver);
     snlp_status status = prepare(solver);
-    snlp_qp_outcome outcome = status == SNLP_WRONG_INERTIA ? shift_all(solver) : snlp_qp_check(solver, status);
+    snlp_qp_outcome outcome = snlp_qp_check(solver, status);
+    if (status == SNLP_WRONG_INERTIA) outcome = released_only ? shift_released(solver) : shift_all(solver);
     return outcome == SNLP_QP_UNFINISHED ? SNLP_QP_SOLVED : outcome;
 }
 

@@ -202,6 +202,7 @@ snlp_qp_outcome snlp_qp_interior(snlp_qp_solver *solver, int32_t iterations, dou
     snlp_qp *qp = solver->qp;
     int64_t size = solver->size, count = 0;
     snlp_qp_begin(solver);
+    snlp_system_relax(solver->system);
     for (int32_t i = 0; i < size; i++)
         if (qp->lower[i] != qp->upper[i]) count += !!isfinite(qp->lower[i]) + !!isfinite(qp->upper[i]);
     interior it = {.solver = solver, .qp = qp, .bounds = SNLP_NEW(bound, count), .diagonal = SNLP_NEW(double, 2 * size),

@@ -36,7 +36,7 @@ typedef struct {
     double *center, *diagonal;
     double *w, *gradient; /* the iterate; and, on return, the gradient of L there, which is minus the multipliers */
     int8_t *state;        /* the working set; SNLP_FREE for y, and never where the bounds are equal */
-    double tolerance;     /* by which a bound may be broken, or a multiplier have the wrong sign */
+    double primal_tolerance, dual_tolerance; /* by which a bound may be broken, and a multiplier have the wrong sign */
     bool convex;          /* H is known to be positive semidefinite, so that a wrong inertia is rounding error */
     double longest_step; /* that a convexification should allow */
     double shift;        /* the last one added to all free variables: where the next search begins */
@@ -66,14 +66,14 @@ snlp_status snlp_qp_status(const snlp_qp_solver *solver);
 /* Fills the gradient, and returns the objective: the maximum of L over y. */
 double snlp_qp_evaluate(snlp_qp_solver *solver);
 
-/* Shifts the free variables of the working set until the objective is strictly convex in them. The methods below
- * then shift only what they set free. */
-snlp_qp_outcome snlp_qp_convexify(snlp_qp_solver *solver);
+/* Shifts the free variables of the working set until the objective is strictly convex in them. With `released_only`
+ * it shifts those set free since it last was, as the methods below do. */
+snlp_qp_outcome snlp_qp_convexify(snlp_qp_solver *solver, bool released_only);
 
 /* Block pivoting: goes to the minimizer on the working set, then mends every broken bound and every wrong multiplier
- * at once. It gives up after `patience` rounds without a new least number of them, which `faults` receives. Unless it
- * has solved the program, w may lie outside its bounds. */
-snlp_qp_outcome snlp_qp_pivot(snlp_qp_solver *solver, int32_t rounds, int32_t patience, int32_t *faults);
+ * at once. It gives up when their least number, which `faults` receives, stops falling. Unless it has solved the
+ * program, w may lie outside its bounds. */
+snlp_qp_outcome snlp_qp_pivot(snlp_qp_solver *solver, int32_t *faults);
 
 /* The primal active-set method, one change at a time, from w moved into its bounds. The objective never rises. */
 snlp_qp_outcome snlp_qp_descend(snlp_qp_solver *solver, int64_t iterations);

@@ -8,10 +8,11 @@
 #include "linalg/ldl.h"
 #include "linalg/update/border.h"
 
-enum { BORDER_CAPACITY = 100, REFINEMENTS = 10 };
+enum { BORDER_CAPACITY = 100, REFINEMENTS = 10, SMALL_ORDER = 1000 };
 static const double MASKED = INFINITY; /* in place of a diagonal entry */
 static const double BORDER_TOLERANCE = 1e-13, POOR_ERROR = 1e-9;
-static const double THRESHOLDS[] = {1e-7, 1e-4, 1e-2};
+/* The matrix is most often quasi-definite, and then needs no pivoting. Delaying its tiny pivots can fill it in. */
+static const double THRESHOLDS[] = {1e-15, 1e-8, 1e-5, 1e-2};
 
 struct snlp_system {
     snlp_qp *qp;
@@ -19,6 +20,7 @@ struct snlp_system {
     snlp_factor *factor;
     snlp_border *border;
     bool solvable;
+    int poor_solves;  /* in a row */
     int care;         /* an index into THRESHOLDS */
     int64_t negative; /* eigenvalues of the factored matrix */
     const double *diagonal;
@@ -110,10 +112,13 @@ void snlp_system_free(snlp_system *system) {
     snlp_release(system);
 }
 
+void snlp_system_relax(snlp_system *system) { system->care -= system->care > 0; }
+
 void snlp_system_load(snlp_system *system) {
     size_t bytes = sizeof(double) * system->qp->start[system->order];
     if (!memcmp(system->values, system->qp->values, bytes)) return;
     memcpy(system->values, system->qp->values, bytes);
+    snlp_system_relax(system);
     system->solvable = false;
 }
 
@@ -336,9 +341,12 @@ snlp_status snlp_system_solve(snlp_system *system, const double *b, double *p, d
     double started = snlp_qp_clock(), error;
     snlp_status status = SNLP_OK;
     while (!status && (error = solve_refined(system, b, p, tolerance)) > fmax(POOR_ERROR, tolerance)) {
-        if (!snlp_border_size(system->border) && !take_more_care(system)) break;
+        /* Stricter pivoting may fill a large matrix in: the next step can mend a moderate error more cheaply. */
+        bool is_bearable = system->order > SMALL_ORDER && error < 1e-3 && system->poor_solves < 4;
+        if (!snlp_border_size(system->border) && (is_bearable || !take_more_care(system))) break;
         status = refactor(system);
     }
+    system->poor_solves = error > fmax(POOR_ERROR, tolerance) ? system->poor_solves + 1 : 0;
     system->qp->counts.seconds += snlp_qp_clock() - started;
     return status ? status : error < INFINITY ? SNLP_OK : SNLP_WRONG_INERTIA;
 }

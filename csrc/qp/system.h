@@ -15,6 +15,9 @@ void snlp_system_free(snlp_system *system);
 /* Takes note of the program's values, which keeps the factorization if they have not changed. */
 void snlp_system_load(snlp_system *system);
 
+/* Gives looser pivoting another chance, when the matrices to come are unlike those before. */
+void snlp_system_relax(snlp_system *system);
+
 /* Makes the system that of a diagonal and a working set, both of length n + 2m and borrowed until the next call.
  * SNLP_WRONG_INERTIA when the objective is not strictly convex in the free variables. */
 snlp_status snlp_system_prepare(snlp_system *system, const double *diagonal, const int8_t *state);

@@ -18,7 +18,7 @@ cdef extern from "qp/qp.h" nogil:
         double *w
         double *gradient
         int8_t *state
-        double tolerance, longest_step, shift, seconds
+        double primal_tolerance, dual_tolerance, longest_step, shift, seconds
         bint convex
         snlp_qp_counts counts
     ctypedef struct snlp_qp_solver
@@ -29,8 +29,8 @@ cdef extern from "qp/qp.h" nogil:
     void snlp_qp_free(snlp_qp_solver *solver)
     snlp_status snlp_qp_status(const snlp_qp_solver *solver)
     double snlp_qp_evaluate(snlp_qp_solver *solver)
-    snlp_qp_outcome snlp_qp_convexify(snlp_qp_solver *solver)
-    snlp_qp_outcome snlp_qp_pivot(snlp_qp_solver *solver, int32_t rounds, int32_t patience, int32_t *faults)
+    snlp_qp_outcome snlp_qp_convexify(snlp_qp_solver *solver, bint released_only)
+    snlp_qp_outcome snlp_qp_pivot(snlp_qp_solver *solver, int32_t *faults)
     snlp_qp_outcome snlp_qp_descend(snlp_qp_solver *solver, int64_t iterations)
     snlp_qp_outcome snlp_qp_interior(snlp_qp_solver *solver, int32_t iterations, double tolerance, bint recenter)
     snlp_qp_outcome snlp_qp_respond(snlp_qp_solver *solver, const double *b, double *p)
@@ -44,7 +44,7 @@ cdef class QPEngine:
     cdef snlp_qp qp
     cdef snlp_qp_solver *solver
     cdef object arrays
-    cdef public double tolerance, longest_step, seconds
+    cdef public double primal_tolerance, dual_tolerance, longest_step, seconds
     cdef public bint convex
     cdef readonly int32_t faults
 
@@ -92,7 +92,8 @@ cdef class QPEngine:
     cdef snlp_qp_solver *ready(self) except NULL:
         if self.solver == NULL:
             raise RuntimeError("the engine has no analysis yet")
-        self.qp.tolerance, self.qp.longest_step, self.qp.seconds = self.tolerance, self.longest_step, self.seconds
+        self.qp.primal_tolerance, self.qp.dual_tolerance = self.primal_tolerance, self.dual_tolerance
+        self.qp.longest_step, self.qp.seconds = self.longest_step, self.seconds
         self.qp.convex = self.convex
         return self.solver
 
@@ -105,16 +106,16 @@ cdef class QPEngine:
     def evaluate(self):
         return snlp_qp_evaluate(self.ready())
 
-    def convexify(self):
+    def convexify(self, bint released_only):
         cdef snlp_qp_solver *solver = self.ready()
         with nogil:
-            outcome = snlp_qp_convexify(solver)
+            outcome = snlp_qp_convexify(solver, released_only)
         return self.checked(outcome)
 
-    def pivot(self, int32_t rounds, int32_t patience):
+    def pivot(self):
         cdef snlp_qp_solver *solver = self.ready()
         with nogil:
-            outcome = snlp_qp_pivot(solver, rounds, patience, &self.faults)
+            outcome = snlp_qp_pivot(solver, &self.faults)
         return self.checked(outcome)
 
     def descend(self, int64_t iterations):

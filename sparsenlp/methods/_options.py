@@ -58,7 +58,7 @@ class Options:
     convexify: str = _option(
         str,
         "predicted",
-        "how ipm corrects the inertia: by shifts predicted from the last ones, or a method of linalg.convexify",
+        "how ipm and dcpdsqp correct the inertia: by shifts predicted from the last, or as linalg.convexify does",
         choices=("predicted", "diagonal", "full-diagonal", "two-stage", "inertia-controlling"),
     )
     predictor: str = _option(
@@ -73,6 +73,9 @@ class Options:
         "if-needed",
         "when penalty-tr bends its step along the constraints",
         choices=("if-needed", "always", "never"),
+    )
+    temporary_constraints: bool = _option(
+        bool, False, "dcpdsqp fixes variables for a while, in place of convexifying before each subproblem"
     )
     backend: str = _option(str, "auto", "the factorization code", choices=backends.NAMES)
     threads: int | None = _option(

@@ -65,8 +65,12 @@ class QuadraticSolver:
         convex: bool = False,
         start: Solution | None = None,
         tol: float = 1e-9,
+        rounds: int = 3000,
     ) -> Solution:
-        """Starts from `start`, or else from the last solution. `convex` promises that H is positive semidefinite."""
+        """Starts from `start`, or else from the last solution. `convex` promises that H is positive semidefinite.
+
+        After `rounds` proximal rounds a nonconvex program ends at its lowest feasible point so far.
+        """
         n, rows = self.n, self._elastic
         self._jacobian[self._given_entries] = jacobian
         prices = np.broadcast_to(penalty, cl.shape)[rows]
@@ -82,7 +86,7 @@ class QuadraticSolver:
             cu,
         )
         first = self._last if start is None else self._widened(start)
-        solution = self._solver.solve(program, first, tol, convex or hessian is None)
+        solution = self._solver.solve(program, first, tol, convex or hessian is None, rounds)
         self._last = solution if solution.status == "optimal" else None
         x = solution.x[:n]
         c = self._given_rows.times(jacobian, x)

@@ -98,10 +98,16 @@ class ProximalSolver:
         x, y = qp.w[qp.x] * self._x_scale, qp.w[qp.y] * self._row_scale / self._weight
         return self._program.assess(x, y, qp.state[qp.x].copy(), qp.state[qp.s].copy())
 
+    def _is_best(self, solution: Solution) -> bool:
+        best, change = self.best, solution.objective - self.best.objective
+        if self._convex or max(solution.errors[0], best.errors[0]) > 1e-6 or abs(change) <= 1e-9 * abs(best.objective):
+            return max(solution.errors) <= max(best.errors)
+        return change < 0
+
     def _record(self) -> Solution:
         """Counts a round that has ended at w."""
         solution = self._assess()
-        if max(solution.errors) <= max(self.best.errors):
+        if self._is_best(solution):
             self.best = solution
         if self.report is not None:
             self.report(solution)
@@ -114,7 +120,7 @@ class ProximalSolver:
         qp = self.qp
         qp.center[:] = qp.w
         qp.regularize(primal, dual)
-        qp.engine.tolerance = 1e-4 * min(self._tol, 1e-8)
+        qp.engine.primal_tolerance = qp.engine.dual_tolerance = 1e-4 * min(self._tol, 1e-8)
 
     def _converge(self, persist: bool = False) -> None:
         """Proximal rounds from w, for as long as they gain and, unless `persist`, are cheap."""
@@ -174,7 +180,7 @@ class ProximalSolver:
             self._place(None)
             for weight in LEAST_SQUARES_WEIGHTS:
                 self._recenter(weight, 1.0)
-                qp.center[qp.y], qp.engine.tolerance = 0.0, 1e-16
+                qp.center[qp.y], qp.engine.dual_tolerance = 0.0, 1e-16
                 if not qp.solve_nearby():
                     qp.solve_afresh(1e-14)
                 solution = self._assess()

@@ -15,9 +15,9 @@ from sparsenlp.linalg.backends._native import NativeAnalysis, analyze
 AT_LOWER, FREE, AT_UPPER, HELD = -1, 0, 1, 2
 SOLVED, UNFINISHED, OUT_OF_TIME, NOT_CONVEXIFIED = range(4)
 
-PIVOT_ROUNDS, PIVOT_PATIENCE = 16, 3
 FEW_FAULTS, DESCENT_STEPS = 30, 150  # beyond these, the interior method is the cheaper way to a working set
 INTERIOR_STEPS = 200
+SMALL = 3000
 
 
 class RegularizedQP:
@@ -54,12 +54,26 @@ class RegularizedQP:
     def free_all(self) -> None:
         self.state[:] = np.where(self.lower == self.upper, AT_LOWER, FREE)
 
-    def convexify(self) -> None:
-        """Shifts the free variables until the objective is strictly convex in them."""
-        self._finished(self._ready().convexify())
+    def convexify(self, released_only: bool = False) -> None:
+        """Shifts the free variables, or those set free since the last call, until the objective is convex."""
+        self._finished(self._ready().convexify(released_only))
+
+    def is_convex(self) -> bool:
+        """Whether the objective is strictly convex in the free variables as it stands."""
+        return not np.isnan(self.respond(np.zeros(len(self.w)))).any()
+
+    def working_matrix(self) -> Vector:
+        """The entries of the Newton matrix while no slack has a shift. Fixed variables and idle rows are masked."""
+        pattern = self.layout.pattern
+        masked = np.concatenate([self.state[self.x] != FREE, self.state[self.s] == FREE])
+        values = np.where(masked[pattern.indices] | masked[pattern.line_of_entries()], 0.0, self.values)
+        values[pattern.start[:-1]] += np.where(
+            masked, np.repeat([1.0, -1.0], [self.n, self.m]), self.diagonal[: len(masked)]
+        )
+        return values
 
     def pivot(self) -> bool:
-        return self._finished(self._ready().pivot(PIVOT_ROUNDS, PIVOT_PATIENCE))
+        return self._finished(self._ready().pivot())
 
     def descend(self, steps: int = DESCENT_STEPS) -> bool:
         return self._finished(self._ready().descend(steps))
@@ -72,7 +86,7 @@ class RegularizedQP:
         solution = np.empty(len(rhs))
         return solution if self._finished(self._ready().respond(rhs, solution)) else np.full(len(rhs), math.nan)
 
-    def solve_nearby(self, monotone: bool = False) -> bool:
+    def solve_nearby(self, monotone: bool = False, patient: bool = True) -> bool:
         """Solves the program by changes to the working set, unless that would take many.
 
         With `monotone` the objective ends no higher than it began, though the program be nonconvex. After a failure,
@@ -84,17 +98,17 @@ class RegularizedQP:
         if self.pivot() and (not monotone or self.engine.evaluate() <= ceiling + 1e-12 * abs(ceiling)):
             return True
         self.w[:], self.state[:], self.diagonal[:] = start
-        if self.engine.faults > FEW_FAULTS:
+        if self.engine.faults > FEW_FAULTS or not (patient or len(self.w) <= SMALL):
             return False
         self.convexify()
         return self.descend()
 
-    def solve_afresh(self, tolerance: float) -> bool:
+    def solve_afresh(self, tolerance: float, patient: bool = True) -> bool:
         """Solves the program by the interior method and a crossover. Failing that, w is the best point at hand."""
         converged = self.interior(tolerance, recenter=False)
         interior = self.w.copy(), self.state.copy()
         self.move_to_working_set()
-        if self.solve_nearby():
+        if self.solve_nearby(patient=patient or not converged):
             return True
         if converged:
             self.w[:], self.state[:] = interior

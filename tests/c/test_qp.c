@@ -37,7 +37,7 @@ static void generate(program *p, uint64_t seed, double curvature) {
     }
     p->qp = (snlp_qp){.n = N, .m = M, .start = p->start, .index = p->index, .values = p->values, .linear = p->linear,
                       .lower = p->lower, .upper = p->upper, .center = p->center, .diagonal = p->diagonal, .w = p->w,
-                      .gradient = p->gradient, .state = p->state, .tolerance = 1e-12,
+                      .gradient = p->gradient, .state = p->state, .primal_tolerance = 1e-12, .dual_tolerance = 1e-12,
                       .longest_step = 100, .seconds = INFINITY};
 }
 
@@ -56,9 +56,9 @@ typedef enum { DESCENT, PIVOTING, INTERIOR } method;
 static snlp_qp_outcome apply(snlp_qp_solver *solver, method chosen) {
     int32_t faults;
     snlp_qp_outcome outcome = chosen == INTERIOR ? snlp_qp_interior(solver, 100, 1e-10, false) : SNLP_QP_SOLVED;
-    if (outcome == SNLP_QP_SOLVED) outcome = snlp_qp_convexify(solver);
+    if (outcome == SNLP_QP_SOLVED) outcome = snlp_qp_convexify(solver, false);
     if (outcome != SNLP_QP_SOLVED) return outcome;
-    if (chosen != DESCENT) outcome = snlp_qp_pivot(solver, 20, 3, &faults);
+    if (chosen != DESCENT) outcome = snlp_qp_pivot(solver, &faults);
     return chosen == DESCENT || outcome == SNLP_QP_UNFINISHED ? snlp_qp_descend(solver, 1000) : outcome;
 }
 

@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsenlp._ext._vectors import largest
+from sparsenlp._ext._vectors import dot, largest
 from sparsenlp._types import Vector
 from sparsenlp.model._form import Form, Point
 
 SUFFICIENT_DECREASE, SLOPE_LIMIT = 1e-3, 1e-3  # eta_S and eta_D
 ROUNDING = 1e-15
+UNMEASURABLE = 1e-11
 MAX_TRIALS = 60
 LONGEST_STEP = 1e2  # d_max, relative to x
 
@@ -80,8 +81,12 @@ def flexible_search(
     length zero means failure.
     """
     form, merits = strict.form, (strict._replace(mu=mu), strict)
-    slope = max(min(strict.slope(point, y, d), 0.0), -SLOPE_LIMIT * float(d.x @ d.x + d.y @ d.y))
-    levels = [merit.value(point, y) + merit.noise(point, y) for merit in merits]
+    true_slope = strict.slope(point, y, d)
+    slope = max(min(true_slope, 0.0), -SLOPE_LIMIT * (dot(d.x, d.x) + dot(d.y, d.y)))
+    noise = strict.noise(point, y)
+    if max(abs(true_slope) / max(1.0, abs(point.f)), largest(d.x / (1 + np.abs(point.x))) ** 2) < UNMEASURABLE:
+        noise += 1e4 * UNMEASURABLE * max(1.0, abs(point.f))  # f may be a sum of far larger terms
+    levels = [merit.value(point, y) + noise for merit in merits]
     length = largest(d.x)
     alpha = min(1.0, LONGEST_STEP * max(1.0, largest(point.x)) / length) if length else 1.0
     bend: Vector | float = 0.0
@@ -102,3 +107,15 @@ def flexible_search(
         if alpha * largest(d.x / (1e-8 + np.abs(point.x))) < ROUNDING:
             break
     return Step(point, y, 0.0, trials, True)
+
+
+def extend(merit: Merit, start: Point, step: Step, d: Direction) -> Step:
+    """Doubles a full step for as long as M falls: a convexified Hessian overstates the curvature."""
+    form, best, level, alpha = merit.form, step.point, merit.value(step.point, step.y), 1.0
+    level -= merit.noise(step.point, step.y)
+    while 2 * alpha * largest(d.x) <= LONGEST_STEP * max(1.0, largest(start.x)) and alpha < 2**12:
+        trial = form.evaluate(form.clip(start.x + 2 * alpha * d.x))
+        if not (trial.finite and (value := merit.value(trial, step.y)) < level):
+            break
+        best, level, alpha = trial, value, 2 * alpha
+    return step._replace(point=best, alpha=alpha) if alpha > 1 and form.differentiate(best) else step

@@ -11,6 +11,7 @@ FIRST_REGULARIZATION, LEAST_REGULARIZATION = 1e-6, 1e-14
 FIRST_PENALTY = 1.0
 CROSS_WEIGHT = 1e-5  # beta: the share of one residual in the measure of the other
 LARGEST_ESTIMATE = 1e6  # y_max
+SMALL_VIOLATION = 1e-3
 FIRST_BOUND, FIRST_TOLERANCE = 1e3, 1e-1
 
 
@@ -32,8 +33,8 @@ class Parameters:
 
     def __init__(self, form: Form, point: Point, y: Vector) -> None:
         errors = residuals(form, point, y, form.lagrangian_gradient(point, y))
-        self.residual = max(errors)
-        self.merit, self.penalty = Merit(form, y, FIRST_REGULARIZATION), FIRST_PENALTY
+        self.residual, self._violation = max(errors), errors[0]
+        self.merit, self.penalty = Merit(form, y, FIRST_REGULARIZATION / max(1, form.m)), FIRST_PENALTY
         self._v_bound, self._o_bound = (max(FIRST_BOUND, 10 * error) for error in errors)
         self._tolerance = FIRST_TOLERANCE
 
@@ -54,7 +55,14 @@ class Parameters:
         self.merit = Merit(form, estimate, max(LEAST_REGULARIZATION, min(mu, self.residual**1.5)))
         if not step.relaxed:
             self.penalty = max(self.penalty / 2, self.merit.mu)
+        # A full step that leaves a small violation nearly as it was is held back by the regularization.
+        if step.alpha >= 1 and 0.5 * self._violation < eta < SMALL_VIOLATION and omega < eta:
+            self.tighten(10)
+        self._violation = eta
         return kind
+
+    def tighten(self, factor: float) -> None:
+        self.merit = self.merit._replace(mu=max(LEAST_REGULARIZATION, self.merit.mu / factor))
 
     def _minimizes_merit(self, point: Point, y: Vector) -> bool:
         merit, form = self.merit, self.merit.form
