@@ -8,7 +8,7 @@
 #include "qp/solver.h"
 
 static const double FIRST_SHIFT = 1e-4, SMALLEST_SHIFT = 1e-20, LARGEST_SHIFT = 1e40, ROUNDING_SHIFT = 1e-12;
-static const double STEP_ERROR = 1e-12;
+static const double STEP_ERROR = 1e-11;
 enum { RELEASE_TRIALS = 6 };
 
 double snlp_next_shift(const snlp_qp *qp, double failed, double memory) {

@@ -6,7 +6,7 @@
 #include "base/memory.h"
 #include "qp/solver.h"
 
-static const double STEP_ERROR = 1e-11, TO_BOUNDARY = 0.995;
+static const double STEP_ERROR = 1e-10, TO_BOUNDARY = 0.995;
 static const double FAR = 1e6; /* a bound beyond this says nothing about the size of the solution */
 enum { PATIENCE = 30, SHIFT_TRIALS = 60 };
 

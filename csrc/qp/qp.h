@@ -40,6 +40,7 @@ typedef struct {
     bool convex;          /* H is known to be positive semidefinite, so that a wrong inertia is rounding error */
     double longest_step; /* that a convexification should allow */
     double shift;        /* the last one added to all free variables: where the next search begins */
+    int care;            /* how strict the pivoting has had to become, from 0 to 3 */
     double seconds;      /* allowed for a call */
     snlp_qp_counts counts;
 } snlp_qp;

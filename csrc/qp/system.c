@@ -10,7 +10,7 @@
 
 enum { BORDER_CAPACITY = 100, REFINEMENTS = 10, SMALL_ORDER = 1000 };
 static const double MASKED = INFINITY; /* in place of a diagonal entry */
-static const double BORDER_TOLERANCE = 1e-13, POOR_ERROR = 1e-9;
+static const double BORDER_TOLERANCE = 1e-13, POOR_ERROR = 1e-8;
 /* The matrix is most often quasi-definite, and then needs no pivoting. Delaying its tiny pivots can fill it in. */
 static const double THRESHOLDS[] = {1e-15, 1e-8, 1e-5, 1e-2};
 
@@ -20,8 +20,9 @@ struct snlp_system {
     snlp_factor *factor;
     snlp_border *border;
     bool solvable;
+    bool is_filled;   /* delayed pivots made the last factors much larger than predicted */
     int poor_solves;  /* in a row */
-    int care;         /* an index into THRESHOLDS */
+    int64_t entries;  /* of L, as the analysis predicts them */
     int64_t negative; /* eigenvalues of the factored matrix */
     const double *diagonal;
     const int8_t *state;
@@ -79,6 +80,7 @@ snlp_status snlp_system_create(snlp_qp *qp, const snlp_symbolic *symbolic, int t
     if (!system) return SNLP_OUT_OF_MEMORY;
     int64_t order = system->order = qp->n + qp->m, size = system->size = qp->n + 2 * qp->m, entries = qp->start[order];
     system->qp = qp;
+    system->entries = snlp_symbolic_statistics(symbolic).entries;
     system->values = SNLP_ZEROS(double, 2 * entries + 4 * order + 3 * size);
     system->row_start = SNLP_ZEROS(int64_t, order + 1 + entries);
     system->row_column = SNLP_NEW(int32_t, entries + order);
@@ -112,7 +114,9 @@ void snlp_system_free(snlp_system *system) {
     snlp_release(system);
 }
 
-void snlp_system_relax(snlp_system *system) { system->care -= system->care > 0; }
+void snlp_system_relax(snlp_system *system) {
+    if (system->qp->care > 0 && system->is_filled) system->qp->care--;
+}
 
 void snlp_system_load(snlp_system *system) {
     size_t bytes = sizeof(double) * system->qp->start[system->order];
@@ -144,19 +148,20 @@ static snlp_status factor_once(snlp_system *system) {
         system->factored[j] = system->bordered[j] = wanted[j];
     }
     snlp_border_reset(system->border, system->factor);
-    snlp_factor_set(system->factor, SNLP_PIVOT_THRESHOLD, THRESHOLDS[system->care]);
+    snlp_factor_set(system->factor, SNLP_PIVOT_THRESHOLD, THRESHOLDS[system->qp->care]);
     snlp_inertia inertia = {0};
     snlp_status status = snlp_refactor(system->factor, system->masked);
     if (!status) status = snlp_factor_inertia(system->factor, &inertia);
     qp->counts.factorizations++;
     system->solvable = !status && !inertia.zero;
     system->negative = inertia.negative;
+    if (!status) system->is_filled = 2 * snlp_factor_statistics(system->factor).entries > 3 * system->entries;
     return status ? status : inertia.zero || inertia.negative != qp->m ? SNLP_WRONG_INERTIA : SNLP_OK;
 }
 
 static bool take_more_care(snlp_system *system) {
-    if (system->care + 1 == sizeof THRESHOLDS / sizeof *THRESHOLDS) return false;
-    system->care++;
+    if (system->qp->care + 1 == sizeof THRESHOLDS / sizeof *THRESHOLDS) return false;
+    system->qp->care++;
     return true;
 }
 

@@ -15,7 +15,7 @@ void snlp_system_free(snlp_system *system);
 /* Takes note of the program's values, which keeps the factorization if they have not changed. */
 void snlp_system_load(snlp_system *system);
 
-/* Gives looser pivoting another chance, when the matrices to come are unlike those before. */
+/* Gives looser pivoting another chance, if strict pivoting has been costly. For when the matrices change much. */
 void snlp_system_relax(snlp_system *system);
 
 /* Makes the system that of a diagonal and a working set, both of length n + 2m and borrowed until the next call.

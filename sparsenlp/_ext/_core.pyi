@@ -53,6 +53,7 @@ class QPEngine:
     seconds: float
     shift: float
     convex: bool
+    care: int
     faults: int
     attached: bool
     def __init__(

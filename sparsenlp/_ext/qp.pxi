@@ -20,6 +20,7 @@ cdef extern from "qp/qp.h" nogil:
         int8_t *state
         double primal_tolerance, dual_tolerance, longest_step, shift, seconds
         bint convex
+        int care
         snlp_qp_counts counts
     ctypedef struct snlp_qp_solver
     ctypedef enum snlp_qp_outcome:
@@ -82,6 +83,14 @@ cdef class QPEngine:
     @shift.setter
     def shift(self, double value):
         self.qp.shift = value
+
+    @property
+    def care(self):
+        return self.qp.care
+
+    @care.setter
+    def care(self, int level):
+        self.qp.care = min(max(level, 0), 3)
 
     def equilibrate(self):
         cdef int32_t order = self.qp.n + self.qp.m

@@ -8,7 +8,7 @@ import numpy as np
 from sparsenlp._ext._vectors import largest
 from sparsenlp._types import Vector
 from sparsenlp.methods._pdsqp._dynamic import DynamicSubproblem
-from sparsenlp.methods._pdsqp._merit import Step, extend, flexible_search
+from sparsenlp.methods._pdsqp._merit import Direction, Step, extend, flexible_search
 from sparsenlp.methods._pdsqp._parameters import Parameters, projected
 from sparsenlp.methods._pdsqp._subproblem import LEAST_CURVATURE, Subproblem
 from sparsenlp.methods._result import Status
@@ -35,9 +35,9 @@ def _solve(run: Run, kind: type[Subproblem]) -> NoReturn:
     form, point, y = run.begin()
     subproblem = kind(run, form)
     run.check(point, y)
-    x, working_set = run.state.get("sqp", (None, ()))
+    x, working_set, care = run.state.get("sqp", (None, (), 0))
     if run.warm and len(working_set) == len(subproblem.qp.state) and np.array_equal(x, point.x):
-        subproblem.qp.state[:] = working_set
+        subproblem.qp.state[:], subproblem.qp.engine.care = working_set, care
     else:
         subproblem.restart(point, y, run.warm)
     stop, point = _iterate(run, subproblem, point, y)
@@ -58,7 +58,7 @@ def _iterate(run: Run, subproblem: Subproblem, point: Point, y: Vector) -> tuple
     form, stagnant, idle = subproblem.form, 0, 0
     parameters = Parameters(form, point, y)
     while True:
-        d = subproblem.direction(point, y, parameters.merit, parameters.residual)
+        d = _direction(subproblem, parameters, point, y)
         step = flexible_search(parameters.merit, parameters.penalty, point, y, d, subproblem.correction)
         subproblem.learn(d, step.alpha)
         if step.trials == 1 and step.alpha == 1 and subproblem.shift > LEAST_CURVATURE:
@@ -80,10 +80,30 @@ def _iterate(run: Run, subproblem: Subproblem, point: Point, y: Vector) -> tuple
             parameters.tighten(100)
 
 
+def _direction(subproblem: Subproblem, parameters: Parameters, point: Point, y: Vector) -> Direction:
+    """Where the linearized constraints conflict, the multipliers go as 1/mu, and would swamp the next Hessians.
+
+    A larger mu is then tried. It is kept if it leaves those constraints little worse off.
+    """
+    merit, residual = parameters.merit, parameters.residual
+    d = subproblem.direction(point, y, merit, residual)
+    change, usual = largest(y + d.y - merit.estimate), max(1.0, largest(point.gradient), largest(merit.estimate))
+    if change <= parameters.suspicious * usual:
+        return d
+    looser = merit._replace(mu=min(merit.mu * change / usual, 1.0))
+    d = subproblem.direction(point, y, looser, residual)
+    allowed = 2 * merit.mu * change + 0.1 * largest(subproblem.form.excess(point.c))
+    if looser.mu * largest(y + d.y - merit.estimate) <= allowed:
+        parameters.merit, parameters.penalty = looser, max(parameters.penalty, looser.mu)
+        return d
+    parameters.suspicious *= 10
+    return subproblem.direction(point, y, merit, residual)
+
+
 def _report(run: Run, subproblem: Subproblem, taken: Step, gradient: Vector, **columns: Any) -> Errors:
     point, y = taken.point, taken.y
     run.ledger.counts[f"{columns['note']}_iterates"] += 1
-    run.state["sqp"] = point.x, subproblem.qp.state.copy()
+    run.state["sqp"] = point.x, subproblem.qp.state.copy(), subproblem.qp.engine.care
     if not point.gradient.any():  # where the objective is flat, zero multipliers are exact
         y, gradient = np.zeros_like(y), point.gradient
     return run.check(point, y, gradient, shift=subproblem.shift, alpha=taken.alpha, trials=taken.trials, **columns)

@@ -37,6 +37,7 @@ class Parameters:
         self.merit, self.penalty = Merit(form, y, FIRST_REGULARIZATION / max(1, form.m)), FIRST_PENALTY
         self._v_bound, self._o_bound = (max(FIRST_BOUND, 10 * error) for error in errors)
         self._tolerance = FIRST_TOLERANCE
+        self.suspicious = 100.0  # a jump in the multipliers, relative to them and the gradient
 
     def update(self, step: Step, gradient: Vector) -> str:
         """Classifies the new iterate as V, O, M or F, and acts on it."""
@@ -62,6 +63,7 @@ class Parameters:
         return kind
 
     def tighten(self, factor: float) -> None:
+        self.suspicious *= factor
         self.merit = self.merit._replace(mu=max(LEAST_REGULARIZATION, self.merit.mu / factor))
 
     def _minimizes_merit(self, point: Point, y: Vector) -> bool:
