@@ -67,7 +67,7 @@ class Program:
             return True
         values = values.copy()
         values[pattern.start[:-1]] *= 1 + 1e-10
-        return diagonal.min() >= 0 and analyze_pattern(pattern, values).solver().factor(values, 0) is not None
+        return bool(diagonal.min() >= 0) and analyze_pattern(pattern, values).solver().factor(values, 0) is not None
 
     def assess(self, x: Vector, y: Vector, variables: Indices, rows: Indices) -> Solution:
         """The errors at a point within its bounds, with the status "stalled".
