@@ -84,7 +84,7 @@ def test_limited_memory_satisfies_the_last_secant_equation():
     assert len(memory.matrix.signs) == 8
 
 
-@pytest.mark.parametrize("count", range(10))
+@pytest.mark.parametrize("count", range(20))
 def test_reductions(count):
     x = np.random.default_rng(count).normal(size=count)
     assert largest(x) == np.abs(x).max(initial=0)

@@ -4,6 +4,7 @@ import gc
 import multiprocessing
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -44,6 +45,11 @@ def test_options_as_text():
         parse_option("tol", "tight")
     for name, option in OPTIONS.items():
         assert parse_option(name, str(option.default)) == check_option(name, option.default) == option.default
+
+
+def test_the_manual_lists_every_option_with_its_default():
+    page = (Path(__file__).parent.parent / "docs" / "options.md").read_text("utf-8").replace('"', "'")
+    assert [name for name, option in OPTIONS.items() if f"| `{name}` | `{option.default!r}` |" not in page] == []
 
 
 def test_bad_arguments():

@@ -3,6 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "methods/scalars.h"
+
 void snlp_rows_times(snlp_lines a, const double *values, const double *x, double *out) {
     for (int64_t i = 0; i < a.lines; i++) {
         double sum = 0;
@@ -32,23 +34,19 @@ void snlp_symmetric_times(snlp_lines a, const double *values, const double *x, d
 }
 
 double snlp_largest(int64_t count, const double *x) {
-    /* Magnitudes order as their bit patterns do, with NaN above infinity. Four maxima keep the pipeline full. */
-    uint64_t top[4] = {0}, bits[4];
+    /* Separate lanes keep the pipeline full. A maximum drops a NaN, but a sum keeps it. */
+    enum { LANES = 8 };
+    double top[LANES] = {0}, sum[LANES] = {0}, largest = 0, total = 0;
     int64_t k = 0;
-    for (; k + 4 <= count; k += 4) {
-        memcpy(bits, x + k, sizeof bits);
-        for (int lane = 0; lane < 4; lane++) top[lane] = bits[lane] << 1 > top[lane] ? bits[lane] << 1 : top[lane];
-    }
-    for (; k < count; k++) {
-        memcpy(bits, x + k, sizeof *bits);
-        if (bits[0] << 1 > top[0]) top[0] = bits[0] << 1;
-    }
-    for (int lane = 1; lane < 4; lane++)
-        if (top[lane] > top[0]) top[0] = top[lane];
-    top[0] >>= 1;
-    double largest;
-    memcpy(&largest, top, sizeof largest);
-    return isnan(largest) ? INFINITY : largest;
+    for (; k + LANES <= count; k += LANES)
+        for (int lane = 0; lane < LANES; lane++) {
+            double size = fabs(x[k + lane]);
+            top[lane] = greater(top[lane], size), sum[lane] += size;
+        }
+    if (k)
+        for (int lane = 0; lane < LANES; lane++) largest = greater(largest, top[lane]), total += sum[lane];
+    for (; k < count; k++) largest = greater(largest, fabs(x[k])), total += fabs(x[k]);
+    return isnan(total) ? INFINITY : largest;
 }
 
 void snlp_line_norms(snlp_lines a, const double *values, double *out) {
@@ -90,6 +88,8 @@ void snlp_kkt_layout(snlp_lines h, snlp_lines j, int64_t *start, int32_t *index,
         }
 }
 
-void snlp_scatter(int64_t count, const int64_t *position, const double *values, double *out) {
-    for (int64_t k = 0; k < count; k++) out[position[k]] = values[k];
+bool snlp_scatter(int64_t count, const int64_t *position, const double *values, double *out) {
+    bool finite = true;
+    for (int64_t k = 0; k < count; k++) finite &= fabs(out[position[k]] = values[k]) < INFINITY;
+    return finite;
 }

@@ -2,6 +2,7 @@
 #ifndef SNLP_PRODUCTS_H
 #define SNLP_PRODUCTS_H
 
+#include <stdbool.h>
 #include <stdint.h>
 
 /* Compressed lines: the rows of a Jacobian, or the columns of a symmetric matrix's lower triangle. */
@@ -34,7 +35,7 @@ double snlp_dot(int64_t count, const double *x, const double *y);
 void snlp_kkt_layout(snlp_lines h, snlp_lines j, int64_t *start, int32_t *index, int64_t *h_position,
                      int64_t *j_position);
 
-/* out[position[k]] = values[k]. */
-void snlp_scatter(int64_t count, const int64_t *position, const double *values, double *out);
+/* out[position[k]] = values[k]. Says whether they are all finite. */
+bool snlp_scatter(int64_t count, const int64_t *position, const double *values, double *out);
 
 #endif

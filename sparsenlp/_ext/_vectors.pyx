@@ -17,7 +17,7 @@ cdef extern from "methods/products.h" nogil:
     double snlp_largest(int64_t, const double *)
     double snlp_dot(int64_t, const double *, const double *)
     void snlp_kkt_layout(snlp_lines, snlp_lines, int64_t *, int32_t *, int64_t *, int64_t *)
-    void snlp_scatter(int64_t, const int64_t *, const double *, double *)
+    bint snlp_scatter(int64_t, const int64_t *, const double *, double *)
 
 cdef extern from "methods/optimality.h" nogil:
     ctypedef struct snlp_scaled_bounds:
@@ -119,7 +119,7 @@ def kkt_layout(Products h not None, Products j not None):
 
 def scatter(position, values, out):
     cdef int64_t count = len(position)
-    snlp_scatter(count, positions(position, count), reals(values, count), output(out, len(out)))
+    return snlp_scatter(count, positions(position, count), reals(values, count), output(out, len(out)))
 
 
 def optimality(form, x, c, gradient, residual, y):

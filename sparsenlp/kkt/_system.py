@@ -55,6 +55,7 @@ class KKTSystem:
         self.values = np.zeros(layout.pattern.nnz)  # of the matrix last factored, shifts included
         self.shift = self.dual_shift = 0.0  # in that matrix
         self.residual = 0.0  # of the last solve, relative
+        self.proven = math.inf  # the relative residual that this factorization last reached without refinement
         self._ledger, self._threads, self._threshold = ledger, threads, threshold
         self._products = Products(layout.pattern, self.n + self.m)
         self._diagonal = np.zeros(self.n + self.m)
@@ -81,15 +82,15 @@ class KKTSystem:
             self._border = Border(hessian, self.m) if len(hessian.signs) else None
             primal, hessian = primal + hessian.diagonal, None
         values[layout.diagonal_position] = 0.0
+        finite = scatter(layout.jacobian_position, jacobian, values)
         if hessian is None:
             values[layout.hessian_position] = 0.0
         else:
-            scatter(layout.hessian_position, hessian, values)
-        scatter(layout.jacobian_position, jacobian, values)
+            finite &= scatter(layout.hessian_position, hessian, values)
         self._diagonal = values.take(layout.diagonal_position)
         self._diagonal[: self.n] += primal
         self._diagonal[self.n :] -= dual
-        self._finite = largest(values) + largest(self._diagonal) < math.inf
+        self._finite = finite and largest(self._diagonal) < math.inf
 
     def factor(self, shift: float = 0.0, dual_shift: float = 0.0, stop_early: bool = False) -> Inertia | None:
         """Factors with the shifts added to `primal` and `dual`.
@@ -129,7 +130,7 @@ class KKTSystem:
     def _convexify(self, least: float) -> float:
         self._set_shifts(least, 0.0)
         assert self._convexifier is not None
-        since = perf_counter()
+        since, self.proven = perf_counter(), math.inf
         try:
             change, count = self._convexifier.factor(self.values)
         except (ArithmeticError, ValueError) as error:
@@ -157,7 +158,7 @@ class KKTSystem:
 
     def _factor(self, stop_early: bool) -> Inertia | None:
         assert self._solver is not None
-        since, self._refused = perf_counter(), False
+        since, self._refused, self.proven = perf_counter(), False, math.inf
         if self._border is not None:
             self._border.forget()
         try:
@@ -192,7 +193,7 @@ class KKTSystem:
         if tolerance < math.inf and (size := largest(b)):
             r = b - self.times(x)
             size += min(largest(x), 1e6 * size)
-            self.residual = largest(r) / size
+            self.residual = self.proven = largest(r) / size
             for _ in range(MAX_REFINEMENTS):
                 if not tolerance < self.residual < math.inf:
                     break

@@ -9,7 +9,6 @@ from sparsenlp.methods._result import Status
 from sparsenlp.methods._run import Run
 from sparsenlp.methods._start import Undefined
 from sparsenlp.methods._stopping import Patience, Stop
-from sparsenlp.methods._table import METHODS
 from sparsenlp.model._functions import PatternGrew
 
 WARM_SQP_ITERATIONS = 30
@@ -30,9 +29,9 @@ def _attempts(run: Run) -> Iterator[Stop]:
     """Runs one method after another. Each but the last may spend a share of the iterations that are left."""
     x0, y0, exact = run.x0, run.y0, run.given.hessian_pattern is not None
 
-    def attempt(name: str, share: float, **changes: object) -> Stop:
+    def attempt(name: str, share: float) -> Stop:
         left = run.options.max_iter - len(run.history)
-        return run.attempt(name, Patience(max(100, int(share * left))), **changes)
+        return run.attempt(name, Patience(max(100, int(share * left))))
 
     def from_best() -> None:
         best = run.judge.best
@@ -44,11 +43,11 @@ def _attempts(run: Run) -> Iterator[Stop]:
     yield attempt("ipm", 0.5)
     from_best()
     if exact:
+        yield attempt("elastic", 0.4)
+        from_best()
         yield attempt("dcpdsqp", 0.2)
     run.restart(x0, 0 * y0)
-    yield attempt("ipm", 0.5, mu_strategy="monotone", mu_init=0.1)
-    from_best()
-    yield run.attempt("elastic" if exact and "elastic" in METHODS else "ipm")
+    yield run.attempt("ipm", Patience(run.options.max_iter), mu_strategy="monotone", mu_init=0.1)
 
 
 def _first_order(run: Run) -> Stop:

@@ -147,7 +147,7 @@ class Barrier:
         """The Newton step toward gap * z = mu + shift that removes the given violation, by default the iterate's."""
         return Direction(
             *self.kernels.newton(
-                lambda rhs: self.kkt.solve(rhs, tolerance),
+                lambda rhs: self.kkt.solve(rhs, math.inf if self.kkt.proven <= tolerance else tolerance),
                 iterate.gap,
                 iterate.z,
                 self._weights,

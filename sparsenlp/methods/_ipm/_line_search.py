@@ -18,6 +18,7 @@ THETA_POWER, SLOPE_POWER = 1.1, 2.3
 MAX_CORRECTIONS = 4
 THETA_GROWTH = 10.0  # the most, in one step, once the violation is a tenth of the first
 BLOCKED = 0.5  # a step that the bounds cut to less than this is projected
+MAX_PAUSE = 4
 WILD_RESIDUAL = 100.0  # a dual residual this many times the gradient means that the step in y was wrong
 MAX_FILTER_RESETS, BLOCKED_BEFORE_RESET = 5, 5
 
@@ -65,6 +66,7 @@ class LineSearch:
         self._first_theta = max(1.0, first.theta)
         self._small_theta = 1e-4 * self._first_theta
         self._blocked = self._resets = 0
+        self._fruitless = self._pause = 0  # projections in a row that failed, and those to leave out therefore
         self._filter_refused = False
 
     def restart(self) -> None:
@@ -176,8 +178,13 @@ class LineSearch:
         self, iterate: Iterate, direction: Direction, plain: Iterate, alpha: float, mu: float
     ) -> Step | None:
         """A projected step. The multipliers y go only as far as the plain one would take them."""
+        self._pause -= 1
+        if self._pause >= 0 and not self.problem.kkt.shift:
+            return None
         max_theta = THETA_GROWTH * max(iterate.theta, self._first_theta)
         found = projected(self.problem, iterate, direction, plain, alpha, mu, max_theta)
+        self._fruitless = 0 if found else self._fruitless + 1
+        self._pause = min(self._fruitless - 1, MAX_PAUSE)
         if found is None or not self.filter.accepts(found[0].theta, self.problem.merit(found[0], mu)):
             return None
         step = self.take(iterate, direction, found[0], alpha, mu, 1, "p")
@@ -205,6 +212,7 @@ class LineSearch:
 
 def is_negligible(iterate: Iterate, direction: Direction) -> bool:
     """Whether the step is lost in the rounding of w."""
-    if largest(direction.w) > 10 * EPSILON * (1 + largest(iterate.w)):
+    size = largest(direction.w)
+    if size > 1e-3 or size > 10 * EPSILON * (1 + largest(iterate.w)):
         return False
     return bool((np.abs(direction.w) <= 10 * EPSILON * (1 + np.abs(iterate.w))).all())

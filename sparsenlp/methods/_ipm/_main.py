@@ -27,7 +27,7 @@ def ipm(run: Run) -> NoReturn:
     errors = _check(run, iterate, {"mu": mu if problem.count else None})
     jammed = 0
     while True:
-        schedule.review(iterate, floor=1e-2 * tol * min(1.0, errors.dual_scale))
+        schedule.review(iterate, errors.worst, floor=1e-2 * tol * min(1.0, errors.dual_scale))
         step = _step(run, schedule, iterate)
         if stepper.negligible > MAX_NEGLIGIBLE_STEPS:
             raise Stop(Status.STALLED, "the steps are lost in rounding")

@@ -29,7 +29,7 @@ class Schedule:
         self._progress = Filter()
         self._floor, self._ceiling = 0.0, CEILING * first.mean
 
-    def review(self, iterate: Iterate, floor: float) -> None:
+    def review(self, iterate: Iterate, error: float, floor: float) -> None:
         """Chooses the mode, and lowers a fixed mu whose barrier problem is solved."""
         problem, stepper, self._floor = self.problem, self.stepper, floor
         if not problem.count:
@@ -37,7 +37,7 @@ class Schedule:
         if stepper.watching:
             return
         if self._adaptive and self._progress.accepts(iterate.theta, iterate.point.f):
-            margin = 1e-5 * min(1.0, problem.error(iterate, 0.0))
+            margin = 1e-5 * min(1.0, error)
             self._progress.add(iterate.theta - margin, iterate.point.f - margin)
             self._free = True
             return
