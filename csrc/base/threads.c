@@ -6,6 +6,7 @@
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdbool.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
 #include <unistd.h>
@@ -36,14 +37,32 @@ double snlp_seconds(void) {
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
 
+/* A container may see every processor of its host, yet get the time of a few. */
+static long quota = MOST_THREADS;
+
+static void read_quota(void) {
+    long share, period;
+    FILE *file = fopen("/sys/fs/cgroup/cpu.max", "r");
+    if (file && fscanf(file, "%ld %ld", &share, &period) == 2 && period > 0) quota = (share + period - 1) / period;
+    if (file) fclose(file);
+}
+
+static long available_processors(void) {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    long count = 0;
+#ifdef __linux__
+    cpu_set_t allowed;
+    if (!sched_getaffinity(0, sizeof allowed, &allowed)) count = CPU_COUNT(&allowed);
+#endif
+    if (count < 1) count = sysconf(_SC_NPROCESSORS_ONLN);
+    pthread_once(&once, read_quota);
+    return count < quota ? count : quota;
+}
+
 int snlp_default_threads(void) {
     const char *wanted = getenv("SPARSENLP_NUM_THREADS");
     long count = wanted ? strtol(wanted, NULL, 10) : 0;
-#ifdef __linux__
-    cpu_set_t allowed;
-    if (count < 1 && !sched_getaffinity(0, sizeof allowed, &allowed)) count = CPU_COUNT(&allowed);
-#endif
-    if (count < 1) count = sysconf(_SC_NPROCESSORS_ONLN);
+    if (count < 1) count = available_processors();
     return count < 1 ? 1 : count > MOST_THREADS ? MOST_THREADS : (int)count;
 }
 

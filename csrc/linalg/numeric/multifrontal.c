@@ -3,7 +3,7 @@
 #include "linalg/numeric/control.h"
 #include "linalg/numeric/schedule.h"
 
-/* Below this much work off the critical path, waking another thread does not pay. */
+/* For less work than this, waking another thread does not pay. */
 static const double THREADED_CYCLES = 250000;
 
 /* How many small fronts go by between two looks at the other threads. */
@@ -94,7 +94,7 @@ snlp_status snlp_multifrontal(snlp_factor *factor) {
     factor->tally.committed = false;
     snlp_pool_rewind(&factor->pool);
     if (factor->rule.control && factor->rule.control->shifts) run_head_start(factor);
-    snlp_bottom_up(factor, s->parallel_cycles > THREADED_CYCLES ? factor->worker_count : 1, factor_segment, factor);
+    snlp_bottom_up(factor, snlp_threads_for(factor, THREADED_CYCLES), factor_segment, factor);
     snlp_status status = (snlp_status)atomic_exchange(&factor->status, SNLP_OK);
     factor->tally = (snlp_tally){.entries = s->entries, .flops = s->flops, .largest_front = s->largest_front};
     for (int32_t g = 0; g < s->segment_count && !status; g++) {

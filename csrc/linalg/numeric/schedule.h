@@ -6,6 +6,11 @@
 
 typedef void (*snlp_visit)(void *context, int32_t segment, snlp_worker *worker);
 
+/* One more thread for each `cycles` of work off the critical path, as far as the options allow. */
+static inline int snlp_threads_for(const snlp_factor *factor, double cycles) {
+    return (int)fmin(factor->worker_count, 1 + factor->symbolic->parallel_cycles / cycles);
+}
+
 /* Visits each segment after its children. Threads that run out of segments help with shared loops. */
 void snlp_bottom_up(snlp_factor *factor, int threads, snlp_visit visit, void *context);
 

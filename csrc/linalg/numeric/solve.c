@@ -3,6 +3,7 @@
 #include "linalg/kernels/kernels.h"
 #include "linalg/numeric/schedule.h"
 
+/* Of the factorization, for each thread of a solve. */
 static const double THREADED_CYCLES = 1e6;
 
 enum { FEWEST_IN_LANES = 3, ROWS_PER_TASK = 1 << 13 };
@@ -14,9 +15,7 @@ typedef struct {
     double *x, *half, *divided;
 } solve;
 
-static int threads_for(const snlp_factor *f) {
-    return f->symbolic->parallel_cycles > THREADED_CYCLES ? f->worker_count : 1;
-}
+static int threads_for(const snlp_factor *f) { return snlp_threads_for(f, THREADED_CYCLES); }
 
 snlp_status snlp_reserve_solve(snlp_factor *f, int lanes) {
     const int64_t length = (int64_t)f->symbolic->pattern.n + f->symbolic->slot_count;

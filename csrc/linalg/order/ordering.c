@@ -22,6 +22,9 @@ enum { BRIEF_EDGES = 200000 };
  * per edge, saving a third of them repays it within about twenty factorizations. */
 static const double DISSECT_ABOVE = 8000;
 
+/* No dissection makes a factor this many times smaller. */
+static const double BEST_SAVING = 16;
+
 static void *(*find_code)(int ordering);
 
 void snlp_set_orderings(void *(*find)(int ordering)) { find_code = find; }
@@ -118,7 +121,8 @@ snlp_status snlp_order(const snlp_graph *g, snlp_tree *tree, snlp_ordering *used
     *used = find_code && edges && part->nodes > TOO_FEW_TO_ORDER ? SNLP_MINIMUM_DEGREE : SNLP_GIVEN_ORDER;
     snlp_status status = order_by(*used, g, &part, tree);
     snlp_tree other = {0};
-    if (!status && *used != SNLP_GIVEN_ORDER && tree->flops > DISSECT_ABOVE * (double)(edges + 20000)) {
+    const bool hopeless = !snlp_fits_in_memory(sizeof(double) * tree->entries / BEST_SAVING);
+    if (!status && *used != SNLP_GIVEN_ORDER && !hopeless && tree->flops > DISSECT_ABOVE * (double)(edges + 20000)) {
         status = snlp_tree_create(g->nodes, &other);
         if (!status) status = order_by(SNLP_NESTED_DISSECTION, g, &part, &other);
         if (!status && other.flops < tree->flops) {
