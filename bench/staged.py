@@ -74,8 +74,9 @@ def measure(name: str, blocks: Blocks, repeats: int) -> tuple[float, float, str]
     seconds = min([seconds, *(timed(lambda: CALLS[name](blocks))[0] for _ in range(repeats - 1))])
     if not name.startswith("convexify"):
         return seconds, megabytes, ""
-    change = result.delta.diagonal()
-    found = f"factorizations {result.factorizations}, change {change.max():.3g} (2-norm)"
+    again = functools.partial(linalg.convexify, blocks.H, blocks.J, 0.0, name.split()[1])
+    reused, change = min(timed(again)[0] for _ in range(repeats)), result.delta.diagonal()
+    found = f"{reused:.3f} s on a kept analysis, {result.factorizations} tries, change {change.max():.3g} (2-norm)"
     return seconds, megabytes, f"{found} {np.linalg.norm(change):.3g} (Frobenius)"
 
 
