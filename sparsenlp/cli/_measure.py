@@ -43,8 +43,9 @@ def mirrored(lower: Sparse) -> Sparse:
 
 
 def right_hand_side(K: Sparse) -> Vector:
-    """One that is consistent even if K is singular."""
-    return K @ np.random.default_rng(0).uniform(0.5, 1.5, K.shape[0])
+    """One that is consistent even if K is singular, and finite even if K is huge."""
+    size = max(1.0, abs(K.data).max(initial=0) * 1e-100)
+    return K @ (np.random.default_rng(0).uniform(0.5, 1.5, K.shape[0]) / size)
 
 
 def backward_error(K: Sparse, x: Vector, b: Vector) -> float:
