@@ -11,8 +11,10 @@ from jets import HS071_X, INF, Small, hs007, hs071
 import sparsenlp
 from sparsenlp import problems
 from sparsenlp.methods._options import Options
+from sparsenlp.methods._pdsqp._dynamic import DynamicSubproblem
 from sparsenlp.methods._pdsqp._merit import Direction, Merit
 from sparsenlp.methods._run import Run
+from sparsenlp.qp._regularized import AT_UPPER
 
 both = pytest.mark.parametrize("method", ["pdsqp", "dcpdsqp"])
 
@@ -105,6 +107,17 @@ def test_negative_curvature_at_a_bound_needs_no_convexification():
     model.check(result)
     assert not any(count for name, count in result.counts.items() if "convexifications" in name)
     assert result.nfactor == result.nit
+
+
+def test_postconvexification_turns_an_uphill_step_around():
+    """From 0.2 the concave x - x^2 rises at first, yet its far bound solves the subproblem."""
+    run = Run(Small(lambda x: x[0] - x[0] ** 2, [0.2], lb=0, ub=3).problem(), Options({}), None, {})
+    form, point, y = run.begin()
+    subproblem = DynamicSubproblem(run, form)
+    subproblem.qp.state[:] = AT_UPPER
+    assert subproblem.direction(point, y, Merit(form, y, 1e-6), 1.0).x == pytest.approx([-0.2])
+    assert run.ledger.counts["postconvexifications"] == 1
+    assert not run.ledger.counts["full_convexifications"]
 
 
 @both

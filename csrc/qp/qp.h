@@ -36,12 +36,13 @@ typedef struct {
     double *center, *diagonal;
     double *w, *gradient; /* the iterate; and, on return, the gradient of L there, which is minus the multipliers */
     int8_t *state;        /* the working set; SNLP_FREE for y, and never where the bounds are equal */
-    double primal_tolerance, dual_tolerance; /* by which a bound may be broken, and a multiplier have the wrong sign */
-    bool convex;          /* H is known to be positive semidefinite, so that a wrong inertia is rounding error */
-    double longest_step; /* that a convexification should allow */
-    double shift;        /* the last one added to all free variables: where the next search begins */
-    int care;            /* how strict the pivoting has had to become, from 0 to 3 */
-    double seconds;      /* allowed for a call */
+    double primal_tolerance; /* by which a bound may be broken */
+    double dual_tolerance;   /* by which a multiplier may have the wrong sign */
+    double longest_step;     /* that a convexification should allow */
+    double shift;            /* the last one added to all free variables: where the next search begins */
+    double seconds;          /* allowed for a call */
+    bool convex;             /* H is known to be positive semidefinite, so that a wrong inertia is rounding error */
+    int care;                /* how strict the pivoting has had to become, from 0 to 3 */
     snlp_qp_counts counts;
 } snlp_qp;
 

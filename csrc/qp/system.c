@@ -2,9 +2,9 @@
 
 #include <math.h>
 #include <string.h>
-#include <time.h>
 
 #include "base/memory.h"
+#include "base/threads.h"
 #include "linalg/ldl.h"
 #include "linalg/update/border.h"
 
@@ -26,18 +26,12 @@ struct snlp_system {
     int64_t negative; /* eigenvalues of the factored matrix */
     const double *diagonal;
     const int8_t *state;
-    double *values, *masked;             /* the program's entries, and those factored */
+    double *values, *masked;              /* the program's entries, and those factored */
     double *factored, *bordered, *wanted; /* diagonals: in the factors, with the border, and asked for */
-    int64_t *row_start, *row_entry;      /* the strict lower triangle by rows, as positions in the columns */
+    int64_t *row_start, *row_entry;       /* the strict lower triangle by rows, as positions in the columns */
     int32_t *row_column, *column_index;
     double *reduced, *residual, *terms, *trial;
 };
-
-double snlp_qp_clock(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
-}
 
 void snlp_qp_multiply(const snlp_qp *qp, const double *w, double *restrict sum, double *restrict terms) {
     for (int32_t j = 0; j < qp->n; j++) {
@@ -237,7 +231,7 @@ static bool is_cheaper_to_update(const snlp_system *system, int64_t changes) {
 }
 
 snlp_status snlp_system_prepare(snlp_system *system, const double *diagonal, const int8_t *state) {
-    double started = snlp_qp_clock();
+    double started = snlp_seconds();
     system->diagonal = diagonal;
     system->state = state;
     int64_t changes = 0;
@@ -249,7 +243,7 @@ snlp_status snlp_system_prepare(snlp_system *system, const double *diagonal, con
     int64_t excess = updated ? excess_negative(system) : 0;
     bool is_possible = excess == 0 || (excess > 0 && !system->qp->convex);
     snlp_status status = !updated || !is_possible ? refactor(system) : excess ? SNLP_WRONG_INERTIA : SNLP_OK;
-    system->qp->counts.seconds += snlp_qp_clock() - started;
+    system->qp->counts.seconds += snlp_seconds() - started;
     return status;
 }
 
@@ -343,7 +337,7 @@ static double solve_refined(snlp_system *system, const double *b, double *p, dou
 }
 
 snlp_status snlp_system_solve(snlp_system *system, const double *b, double *p, double tolerance) {
-    double started = snlp_qp_clock(), error;
+    double started = snlp_seconds(), error;
     snlp_status status = SNLP_OK;
     while (!status && (error = solve_refined(system, b, p, tolerance)) > fmax(POOR_ERROR, tolerance)) {
         /* Stricter pivoting may fill a large matrix in: the next step can mend a moderate error more cheaply. */
@@ -352,6 +346,6 @@ snlp_status snlp_system_solve(snlp_system *system, const double *b, double *p, d
         status = refactor(system);
     }
     system->poor_solves = error > fmax(POOR_ERROR, tolerance) ? system->poor_solves + 1 : 0;
-    system->qp->counts.seconds += snlp_qp_clock() - started;
+    system->qp->counts.seconds += snlp_seconds() - started;
     return status ? status : error < INFINITY ? SNLP_OK : SNLP_WRONG_INERTIA;
 }

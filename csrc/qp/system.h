@@ -32,6 +32,4 @@ snlp_status snlp_system_solve(snlp_system *system, const double *b, double *p, d
 /* Adds (Hx + A'y, Ax - s, -y) to `sum`, and the magnitudes of its terms to `terms`. */
 void snlp_qp_multiply(const snlp_qp *qp, const double *w, double *sum, double *terms);
 
-double snlp_qp_clock(void);
-
 #endif

@@ -74,6 +74,8 @@ def solve_qp(
             try:
                 found = solver.solve(reduced.program, start, options.tol, convex, options.max_iter)
             except KeyboardInterrupt:
+                if not hasattr(solver, "best"):
+                    raise
                 found = solver.best._replace(status="interrupted")
             solution = reduced.expand(found)
         if solution.status == "stalled" and max(solution.errors) <= options.acceptable_tol:

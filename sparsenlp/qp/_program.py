@@ -1,11 +1,12 @@
 """A quadratic program, and the tests that a point solves it or that a vector proves it has no solution."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from sparsenlp._ext._vectors import Products, largest
+from sparsenlp._ext._vectors import Products, dot, largest
 from sparsenlp._pattern import Pattern
 from sparsenlp._types import Indices, Vector
 from sparsenlp.linalg._matrix import Triangle, with_diagonal
@@ -83,15 +84,17 @@ class Program:
         violation, imbalance = np.abs(c - nearest), np.abs(residual + z)
         row_noise, dual_noise = self._noise(np.abs(x), np.abs(y))
         excess, dual_excess = np.maximum(violation - row_noise, 0.0), np.maximum(imbalance - dual_noise, 0.0)
-        gap = np.abs(y) @ np.maximum(np.abs(c - row_bounds) - row_noise, 0.0) + np.abs(z) @ np.abs(x - bounds)
-        linear, quadratic = float(self.gradient @ x), float(curvature @ x) / 2
+        gap = dot(np.abs(y), np.maximum(np.abs(c - row_bounds) - row_noise, 0.0)) + dot(np.abs(z), np.abs(x - bounds))
+        linear, quadratic = dot(self.gradient, x), dot(curvature, x) / 2
         row_scale = np.maximum(self._row_unit, np.abs(nearest))
         dual_scale = max(self._unit, largest(self.gradient), largest(curvature))
         errors = (
             max(largest(excess / row_scale), largest(violation) / (MOST_EXCUSED * max(1.0, largest(nearest)))),
             max(largest(dual_excess), largest(imbalance) / MOST_EXCUSED) / dual_scale,
-            float(gap + dual_excess @ np.abs(x)) / max(self._unit, abs(linear), abs(quadratic)),
+            (gap + dot(dual_excess, np.abs(x))) / max(self._unit, abs(linear), abs(quadratic)),
         )
+        if not math.isfinite(sum(errors) + linear + quadratic):
+            errors = math.inf, math.inf, math.inf
         return Solution("stalled", x, y, z, variables, rows, linear + quadratic, violation, errors)
 
     def _noise(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
@@ -112,9 +115,9 @@ class Program:
         pull = self.rows.transposed_times(self.jacobian, y)
         pull[np.abs(pull) <= 100 * ROUNDING * self.rows.transposed_times(np.abs(self.jacobian), np.abs(y))] = 0.0
         z, bounds = support(-pull, self.lb, self.ub)
-        margin = -float(y @ row_bounds + z @ bounds)
-        terms = float(np.abs(y) @ np.abs(row_bounds) + np.abs(z) @ np.abs(bounds))
-        leak = float(np.abs(pull + z) @ np.maximum(1.0, np.abs(x)))
+        margin = -dot(y, row_bounds) - dot(z, bounds)
+        terms = dot(np.abs(y), np.abs(row_bounds)) + dot(np.abs(z), np.abs(bounds))
+        leak = dot(np.abs(pull + z), np.maximum(1.0, np.abs(x)))
         return y if margin > max(1e-11 * terms, leak / CERTAINTY) else None
 
     def ray(self, d: Vector, x: Vector) -> Vector | None:
@@ -128,8 +131,8 @@ class Program:
             return None
         change = self.triangle.symmetric_times(self.hessian, d)
         terms = self.triangle.symmetric_times(np.abs(self.hessian), np.abs(d))
-        curvature, flat = float(change @ d), 1e-13 * float(terms @ np.abs(d)) + 1e-22 * largest(self.hessian)
+        curvature, flat = dot(change, d), 1e-13 * dot(terms, np.abs(d)) + 1e-22 * largest(self.hessian)
         if abs(curvature) > flat:
             return d if curvature < -1e4 * flat else None
-        slope = float(self.gradient @ d + change @ x)
-        return d if slope < -1e-9 * float(np.abs(self.gradient) @ np.abs(d) + np.abs(change) @ np.abs(x)) else None
+        slope_terms = dot(np.abs(self.gradient), np.abs(d)) + dot(np.abs(change), np.abs(x))
+        return d if dot(self.gradient, d) + dot(change, x) < -1e-9 * slope_terms else None

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sparsenlp._ext._vectors import largest
+from sparsenlp._ext._vectors import dot, largest
 from sparsenlp._types import Vector
 from sparsenlp.qp._regularized import AT_LOWER, FREE, RegularizedQP
 
@@ -26,7 +26,7 @@ def _curvature_direction(qp: RegularizedQP, dual: float) -> Vector | None:
         qp.center[qp.x] = qp.w[qp.x] / largest(qp.w[qp.x])
         qp.pivot()
         x, pull = qp.w[qp.x], qp.diagonal[qp.x] * (qp.center[qp.x] - qp.w[qp.x])
-        if x @ pull < -ROUNDOFF_CURVATURE * (x @ x):  # pull is Hx + A'y
+        if dot(x, pull) < -ROUNDOFF_CURVATURE * dot(x, x):  # pull is Hx + A'y
             return qp.w / largest(x)
     return None
 

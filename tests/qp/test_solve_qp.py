@@ -170,6 +170,10 @@ def test_limits_return_a_point_within_the_bounds():
     assert solve_qp(*random_program(1, "indefinite", 40), max_iter=1).status == "iteration_limit"
 
 
+def test_overflow_is_no_optimum():
+    assert not solve_qp([[1]], [1], [[1e-300]], [1e18]).success
+
+
 def test_the_same_input_gives_the_same_bits_and_is_left_alone():
     program = random_program(7, "singular", 40)
     copies = [array.copy() for array in program]

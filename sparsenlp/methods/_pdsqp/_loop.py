@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from sparsenlp._ext._vectors import largest
+from sparsenlp._ext._vectors import dot, largest
 from sparsenlp._types import Vector
 from sparsenlp.methods._pdsqp._dynamic import DynamicSubproblem
 from sparsenlp.methods._pdsqp._merit import Direction, Step, extend, flexible_search
@@ -114,8 +114,8 @@ def _is_unchanged(old: Vector, new: Vector) -> bool:
 
 
 def _violation_is_stationary(form: Form, before: Point, point: Point) -> bool:
-    excess = form.excess(point.c)
-    size = math.sqrt(excess @ excess)
-    if abs(size - np.linalg.norm(form.excess(before.c))) > 1e-4 * size:
+    excess, old = form.excess(point.c), form.excess(before.c)
+    size = math.sqrt(dot(excess, excess))
+    if abs(size - math.sqrt(dot(old, old))) > 1e-4 * size:
         return False
     return projected(form, point, form.transposed_times(point, excess / size)) <= INFEASIBLE_SLOPE

@@ -18,7 +18,7 @@ from sparsenlp.model._form import Form, Point
 
 SUFFICIENT_DECREASE, SLOPE_LIMIT = 1e-3, 1e-3  # eta_S and eta_D
 ROUNDING = 1e-15
-UNMEASURABLE = 1e-11
+UNMEASURABLE = 1e-11  # a relative slope, and squared step, that the values of M cannot confirm
 MAX_TRIALS = 60
 LONGEST_STEP = 1e2  # d_max, relative to x
 
@@ -44,7 +44,7 @@ class Merit(NamedTuple):
     def value(self, point: Point, y: Vector) -> float:
         r = point.c - self.slacks(point, y)
         shifted = r - self.mu * (y - self.estimate)
-        return point.f + float(self.estimate @ r + (r @ r + shifted @ shifted) / (2 * self.mu))
+        return point.f + dot(self.estimate, r) + (dot(r, r) + dot(shifted, shifted)) / (2 * self.mu)
 
     def multipliers(self, point: Point, y: Vector) -> Vector:
         """pi, the first-order estimate. The gradient of M is (g + J'(2 pi - y), y - 2 pi, mu (y - pi))."""
@@ -52,14 +52,13 @@ class Merit(NamedTuple):
 
     def slope(self, point: Point, y: Vector, d: Direction) -> float:
         pi, change = self.multipliers(point, y), self.form.jacobian_times(point, d.x) - d.s
-        return float(point.gradient @ d.x + (2 * pi - y) @ change + self.mu * ((y - pi) @ d.y))
+        return dot(point.gradient, d.x) + dot(2 * pi - y, change) + self.mu * dot(y - pi, d.y)
 
     def noise(self, point: Point, y: Vector) -> float:
         """How much rounding in f and c may change M."""
         error = ROUNDING * (np.abs(point.c) + self.form.rows.times(np.abs(point.jacobian), np.abs(point.x)))
-        return 10 * ROUNDING * abs(point.f) + float(
-            error @ (np.abs(2 * self.multipliers(point, y) - y) + error / self.mu)
-        )
+        weights = np.abs(2 * self.multipliers(point, y) - y) + error / self.mu
+        return 10 * ROUNDING * abs(point.f) + dot(error, weights)
 
 
 class Step(NamedTuple):
@@ -84,7 +83,7 @@ def flexible_search(
     true_slope = strict.slope(point, y, d)
     slope = max(min(true_slope, 0.0), -SLOPE_LIMIT * (dot(d.x, d.x) + dot(d.y, d.y)))
     noise = strict.noise(point, y)
-    if max(abs(true_slope) / max(1.0, abs(point.f)), largest(d.x / (1 + np.abs(point.x))) ** 2) < UNMEASURABLE:
+    if max(abs(true_slope) / max(1.0, abs(point.f)), largest((d.x / (1 + np.abs(point.x))) ** 2)) < UNMEASURABLE:
         noise += 1e4 * UNMEASURABLE * max(1.0, abs(point.f))  # f may be a sum of far larger terms
     levels = [merit.value(point, y) + noise for merit in merits]
     length = largest(d.x)

@@ -53,7 +53,7 @@ class Parameters:
             self._tolerance /= 2
         else:
             kind = "F"
-        self.merit = Merit(form, estimate, max(LEAST_REGULARIZATION, min(mu, self.residual**1.5)))
+        self.merit = Merit(form, estimate, max(LEAST_REGULARIZATION, min(mu, min(1.0, self.residual) ** 1.5)))
         if not step.relaxed:
             self.penalty = max(self.penalty / 2, self.merit.mu)
         # A full step that leaves a small violation nearly as it was is held back by the regularization.
