@@ -66,6 +66,19 @@ def test_the_scaling_at_the_start_does_not_loosen_the_test():
     model.check(sparsenlp.solve(model.problem()), tol=1e-8)
 
 
+@pytest.mark.parametrize("as_row", [False, True])
+def test_one_steep_variable_does_not_hide_the_others(as_row):
+    model = Small(
+        lambda x: 1e10 * x[2] + 100 * (x[1] - x[0] ** 2) ** 2 + (x[0] - 1) ** 2,
+        [-1.2, 1, 1],
+        lambda x: [(0, x[2], INF)] if as_row else [],
+        lb=[-INF, -INF, -INF if as_row else 0],
+    )
+    result = sparsenlp.solve(model.problem())
+    assert result.success
+    np.testing.assert_allclose(result.x, [1, 1, 0], atol=1e-3)
+
+
 def test_an_unreachable_tolerance_is_acceptable_at_best():
     model = hs071()
     result = sparsenlp.solve(model.problem(), "ipm", tol=1e-30)

@@ -9,7 +9,7 @@ from sparsenlp._ledger import OutOfTime
 from sparsenlp._types import Vector
 from sparsenlp.linalg import backends
 from sparsenlp.methods._log import print_problem, print_summary
-from sparsenlp.methods._options import Options
+from sparsenlp.methods._options import OPTIONS, Options
 from sparsenlp.methods._result import Result, Status
 from sparsenlp.methods._run import Callback, Run
 from sparsenlp.methods._start import Undefined
@@ -21,10 +21,13 @@ WORST_SHOWN = 5
 
 def solve(
     problem: Any,
-    method: str = "auto",
-    *,
+    method: str = OPTIONS["method"].default,
+    tol: float = OPTIONS["tol"].default,
+    max_iter: int = OPTIONS["max_iter"].default,
+    time_limit: float | None = OPTIONS["time_limit"].default,
     warm_start: Result | bool | None = None,
     callback: Callback | None = None,
+    verbose: bool = OPTIONS["verbose"].default,
     **options: Any,
 ) -> Result:
     """Finds a local optimum of a Problem or a Model.
@@ -32,13 +35,13 @@ def solve(
     warm_start  an earlier Result for a problem of the same size, or True to trust the problem's own x0 and y0
     callback    called with each iteration (nit, x, y, fun, violation, stationarity, ...); returning True or raising
                 StopIteration ends the solve as "interrupted"
-    options     tol=1e-8, max_iter=3000, time_limit=None, verbose=False, and the others that `sparsenlp --help` lists
+    options     any other that `sparsenlp --help` lists
     """
     if not hasattr(problem, "_problem"):
         raise TypeError(f"solve takes a Problem or a Model, not {type(problem).__name__}; read_nl reads a file")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
-    settings = Options({"method": method, **options})
+    settings = Options(dict(options, method=method, tol=tol, max_iter=max_iter, time_limit=time_limit, verbose=verbose))
     backends.load(settings.backend)
     problem = problem._problem()
     with np.errstate(all="ignore"):
