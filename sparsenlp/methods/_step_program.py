@@ -15,6 +15,7 @@ from sparsenlp.model._form import Form, Point
 from sparsenlp.qp import QuadraticSolver, Solution
 
 ON_BOUND = 1e-10  # relatively
+ROUNDS = 15  # of the QP solver: a trust-region step need only be a good one
 
 
 class Step(NamedTuple):
@@ -95,7 +96,7 @@ class StepProgram:
             gradient, jacobian = np.pad(gradient, (0, rank)), np.concatenate([jacobian, border])
             lb, ub = np.pad(lb, (0, rank), constant_values=-np.inf), np.pad(ub, (0, rank), constant_values=np.inf)
             cl, cu, convex, start = np.pad(cl, (0, rank)), np.pad(cu, (0, rank)), True, None
-        solution = self._solver.solve(hessian, gradient, jacobian, lb, ub, cl, cu, penalty, convex, start, tol)
+        solution = self._solver.solve(hessian, gradient, jacobian, lb, ub, cl, cu, penalty, convex, start, tol, ROUNDS)
         if solution.status == "time_limit":
             raise OutOfTime
         d = solution.x[: form.n]

@@ -6,7 +6,7 @@ from typing import NoReturn
 import numpy as np
 
 from sparsenlp._ext._vectors import dot, largest
-from sparsenlp._types import Vector
+from sparsenlp._types import Mask, Vector
 from sparsenlp.methods._result import Status
 from sparsenlp.methods._run import Run
 from sparsenlp.methods._start import perturbed
@@ -27,6 +27,11 @@ def total_violation(form: Form, c: Vector) -> float:
 def row_noise(form: Form, point: Point) -> Vector:
     """An estimate of the rounding error in each constraint at a differentiated point."""
     return ROUNDING * (np.abs(point.c) + form.rows.times(np.abs(point.jacobian), np.abs(point.x)))
+
+
+def near_bounds(form: Form, point: Point, margin: Vector) -> Mask:
+    """The constraints that are violated, or within the margin of it."""
+    return np.minimum(point.c - form.cl, form.cu - point.c) <= margin
 
 
 def is_feasible(run: Run) -> bool:

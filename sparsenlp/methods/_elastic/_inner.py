@@ -13,7 +13,7 @@ from sparsenlp.methods._elastic._implicit import ImplicitElastics
 from sparsenlp.methods._elastic._lanczos import lanczos
 from sparsenlp.methods._run import Run
 from sparsenlp.methods._trust_region import ROUNDING, reduction_ratio
-from sparsenlp.methods._violation import row_noise
+from sparsenlp.methods._violation import near_bounds, row_noise
 
 POOR_RATIO, GOOD_RATIO = 1e-4, 0.5
 GROWTH = 4.0
@@ -51,7 +51,7 @@ class Inner:
 
     def restart(self) -> None:
         """The merit function has changed."""
-        self._radius = math.inf
+        self._radius, self._least_shift = math.inf, 0.0
         self.idle = 0  # steps in a row that promised no more than rounding error
 
     def step(self, iterate: Iterate, mu: float) -> Iterate | None:
@@ -70,10 +70,7 @@ class Inner:
             self._run.ledger.check_time()
         else:
             return None
-        if trials > 1:
-            self._radius = 2 * alpha * model.length
-        elif trial.ratio >= GOOD_RATIO:
-            self._radius = max(self._radius, GROWTH * alpha * model.length)
+        self._update_region(model, alpha, trial.ratio)
         self._update_duals(iterate, trial, alpha, mu, crawling=trials > 1 and alpha < CRAWL)
         self._curvature.learn(iterate.point, trial.iterate.point, trial.iterate.y)
         size, note = largest(trial.direction.w[: problem.n]), "" if trial.direction is model.direction else "c"
@@ -84,7 +81,7 @@ class Inner:
         """Factors the preconditioner, with a shift if its inertia asks for one, and solves the subproblem (77)."""
         problem, n = self._problem, self._problem.n
         problem.assemble(iterate, self._curvature.at(iterate.point, iterate.y))
-        shift = problem.kkt.factor_convex(1e-8 * mu**0.25)
+        shift = problem.kkt.factor_convex(1e-8 * mu**0.25, least=self._least_shift)
         model = self._along(iterate, problem.direction(iterate, mu), np.zeros(n), 1.0, mu)
         if not largest(model.direction.w) + largest(model.direction.y) + model.length < math.inf:
             return None
@@ -109,8 +106,10 @@ class Inner:
     def _noise(self, iterate: Iterate, mu: float) -> float:
         """The rounding error in the merit. That of a row costs up to the penalty, once it exceeds mu / penalty."""
         problem, rows = self._problem, row_noise(self._problem.form, iterate.point)
-        prices = np.abs(iterate.y) + problem.penalty * np.minimum(1.0, rows * problem.penalty / mu)
-        return ROUNDING * abs(problem.merit(iterate, mu)) + dot(rows, prices)
+        penalized = near_bounds(problem.form, iterate.point, rows) & ~problem.explicit
+        prices = np.abs(iterate.y) + penalized * problem.penalty * np.minimum(1.0, rows * problem.penalty / mu)
+        barrier = mu * float(np.minimum(ROUNDING * np.abs(iterate.w[problem.variable]) / iterate.gap, 1.0).sum())
+        return ROUNDING * abs(problem.merit(iterate, mu)) + dot(rows, prices) + barrier
 
     def _try(
         self, iterate: Iterate, model: Model, alpha: float, mu: float, noise: float, correct: bool
@@ -136,6 +135,14 @@ class Inner:
                 break
         return best
 
+    def _update_region(self, model: Model, alpha: float, ratio: float) -> None:
+        """A barely sufficient shift makes the region a needle, so a step that was cut very short raises the next."""
+        self._least_shift = GROWTH * self._problem.kkt.shift if alpha < 0.1 * model.alpha else 0.0
+        if alpha <= 0.5 * model.alpha:
+            self._radius = 2 * alpha * model.length
+        elif ratio >= GOOD_RATIO:
+            self._radius = max(self._radius, GROWTH * alpha * model.length)
+
     def _update_duals(self, old: Iterate, trial: Trial, alpha: float, mu: float, crawling: bool) -> None:
         """The primal-dual estimates, projected into the box (43).
 
@@ -150,4 +157,4 @@ class Inner:
 
 def _fraction(mu: float) -> float:
     """Of the way to a bound that a step may go."""
-    return min(max(0.99, 1 - mu), 1 - 1e-8)
+    return min(max(0.99, 1 - mu), 1 - 1e-4)

@@ -36,6 +36,7 @@ def elastic(run: Run, emphasis: float) -> NoReturn:
             mu = max(min(0.1 * mu, mu**1.5), 0.5 * least_mu)
         elif trial is None or inner.idle >= IDLE_UNTIL_STALLED:
             penalty.stop_if_infeasible(iterate, ROUGHLY_STATIONARY)
+            penalty.stop_if_degenerate(iterate)
             raise Stop(Status.STALLED, "no step lowers the barrier function")
         else:
             continue

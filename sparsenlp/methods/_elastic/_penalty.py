@@ -51,15 +51,16 @@ class Penalty:
         """At a final point: multipliers that have followed the penalty up into feasibility are those of Fritz John.
 
         Where multipliers exist, the violation stays put until the penalty passes them. Here it fell with every rise.
+        Linear constraints alone always have multipliers, however large.
         """
         if len(self._violations) < 3:
             return
-        size, (first, second, last) = largest(iterate.y), self._violations[-3:]
+        size, (first, second, last) = largest(iterate.y[~self._problem.form.linear_rows]), self._violations[-3:]
         following = last < min(NEARLY_FEASIBLE, 0.5 * second) and second < 0.5 * first
         grown = size > 2 * self._problem.penalty / GROWTH and size > DIVERGED * largest(iterate.point.gradient) > 0
-        if following and grown:
+        if following and grown and is_feasible(self._run):
             message = "the point is feasible, but the gradients of its active constraints cancel: multipliers diverge"
-            raise Stop(Status.DEGENERATE, message, iterate.y / size)
+            raise Stop(Status.DEGENERATE, message, iterate.y / largest(iterate.y))
 
     def _drowns_objective(self, iterate: Iterate) -> bool:
         """Whether the objective can no longer keep the violation from a stationary point."""

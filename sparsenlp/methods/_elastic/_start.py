@@ -26,6 +26,7 @@ def first_iterate(run: Run, emphasis: float) -> tuple[ImplicitElastics, Iterate,
     form, point, y = run.begin(WARM_PUSH if run.warm else options.bound_push)
     kkt = run.kkt(form.hessian_pattern, form.jacobian_pattern, 1e-8)
     mu = options.mu_init or (min(max(1e-2 * measure(form, point, y).worst, 1e-9), 1e-3) if run.warm else COLD_MU)
+    penalty = max(emphasis * FIRST_PENALTY * max(1.0, largest(point.gradient)), 2 * largest(y))
     explicit, slacks = np.zeros(form.m, dtype=bool), form.cl
     if form.linear_rows.any() and not run.warm:
         bounded, slack = np.isfinite(form.lb) | np.isfinite(form.ub), form.cl < form.cu
@@ -33,7 +34,6 @@ def first_iterate(run: Run, emphasis: float) -> tuple[ImplicitElastics, Iterate,
         kkt.analyze()
         if inside := _linearly_feasible(form, kkt, point):
             explicit, point, slacks = form.linear_rows, inside[0], np.where(form.linear_rows, inside[1], form.cl)
-    penalty = max(emphasis * FIRST_PENALTY * max(1.0, largest(point.gradient)), 2 * largest(y))
     problem = ImplicitElastics(form, kkt, penalty, explicit)
     iterate, z = problem.magical(point, slacks, mu), np.ones(problem.count)
     if run.warm:

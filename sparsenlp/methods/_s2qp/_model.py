@@ -9,7 +9,7 @@ from sparsenlp._ext._vectors import dot
 from sparsenlp._types import Vector
 from sparsenlp.methods._curvature import Hessian, times
 from sparsenlp.methods._trust_region import ROUNDING
-from sparsenlp.methods._violation import row_noise, total_violation
+from sparsenlp.methods._violation import near_bounds, row_noise, total_violation
 from sparsenlp.model._form import Form, Point
 
 
@@ -29,8 +29,7 @@ class FaithfulModel:
         """The rounding error in the penalty function."""
         form, point = self.form, self.point
         rows = row_noise(form, point)
-        counted = np.minimum(point.c - form.cl, form.cu - point.c) <= rows
-        return ROUNDING * max(abs(point.f), 1e-3) + self.penalty * float(rows[counted].sum())
+        return ROUNDING * max(abs(point.f), 1e-3) + self.penalty * float(rows[near_bounds(form, point, rows)].sum())
 
     def times(self, s: Vector) -> Vector:
         return times(self.form, self.hessian, s)
