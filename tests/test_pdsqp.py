@@ -139,6 +139,12 @@ def test_an_infeasible_answer_is_a_least_squares_point_with_its_residual(method)
 
 
 @both
+def test_a_merit_function_that_is_unbounded_below_does_not_hide_an_unbounded_problem(method):
+    model = Small(lambda x: -100 * x[0] ** 2 + x[1] ** 2, [1, 0], lambda x: [(1, x[0] - x[1], 1)])
+    assert sparsenlp.solve(model.problem(), method).status == "unbounded"
+
+
+@both
 def test_a_model_without_second_derivatives_is_refused(method):
     with pytest.raises(ValueError, match="second derivatives"):
         sparsenlp.solve(hs007().problem(hessian=False), method)

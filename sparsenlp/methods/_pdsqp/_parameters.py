@@ -36,7 +36,7 @@ class Parameters:
         self.residual, self._violation = max(errors), errors[0]
         self.merit, self.penalty = Merit(form, y, FIRST_REGULARIZATION / max(1, form.m)), FIRST_PENALTY
         self._v_bound, self._o_bound = (max(FIRST_BOUND, 10 * error) for error in errors)
-        self._tolerance = FIRST_TOLERANCE
+        self._tolerance, self._alarming = FIRST_TOLERANCE, 100 * max(1.0, self._violation)
         self.suspicious = 100.0  # a jump in the multipliers, relative to them and the gradient
 
     def update(self, step: Step, gradient: Vector) -> str:
@@ -59,6 +59,9 @@ class Parameters:
         # A full step that leaves a small violation nearly as it was is held back by the regularization.
         if step.alpha >= 1 and 0.5 * self._violation < eta < SMALL_VIOLATION and omega < eta:
             self.tighten(10)
+        elif eta > max(self._violation, self._alarming):  # M may be unbounded below, with so weak a penalty
+            self.tighten(10)
+            self.penalty = max(self.penalty / 10, self.merit.mu)
         self._violation = eta
         return kind
 
