@@ -11,7 +11,9 @@ import pytest
 from jets import HS071_X, INF, Small, hs007, hs071
 
 import sparsenlp
-from sparsenlp.methods._options import OPTIONS, check_option, parse_option
+from sparsenlp import Status
+from sparsenlp.methods._options import OPTIONS, Options, check_option, parse_option
+from sparsenlp.methods._stopping import Candidate, Errors, Judge
 
 
 @pytest.mark.parametrize(
@@ -85,6 +87,17 @@ def test_an_unreachable_tolerance_is_acceptable_at_best():
     assert result.status == "acceptable"
     model.check(result)
     assert sparsenlp.solve(model.problem(), "ipm", tol=1e-30, acceptable_tol=0, max_iter=60).success is False
+
+
+def test_an_acceptable_point_is_not_the_end_while_the_objective_falls():
+    judge = Judge(Options({}))
+
+    def see(f, error):
+        return judge.see(Candidate(None, None, f, Errors(0.0, error, 1.0), None, None, None))
+
+    assert see(1.0, 1e-7) is None
+    assert all(see(1.0 - 1e-5 * k, 1e-3) is None for k in range(200))
+    assert Status.ACCEPTABLE in [see(0.99, 1e-3) for _ in range(200)]
 
 
 def test_violation_tol():

@@ -121,6 +121,10 @@ class KKTSystem:
                 return shift
         raise Uncorrectable("no shift of the Hessian gives the KKT matrix the right inertia")
 
+    def forget_shifts(self) -> None:
+        """The matrices to come are unlike the last ones."""
+        self._history = ShiftHistory()
+
     def convexify_by(self, method: str) -> None:
         """Before the first factorization: makes factor_convex use this method of linalg.convexify."""
         if self.layout.backend not in ("auto", "native"):

@@ -93,7 +93,9 @@ def _answer(run: Run, stop: Stop) -> tuple[Stop, Candidate | None]:
     judge = run.judge
     if stop.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED, Status.DEGENERATE):
         return stop, stop.answer or judge.last
-    if stop.status in (Status.STALLED, Status.EVALUATION_ERROR) and (close := judge.acceptable()):
+    limited = stop.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT)
+    stuck = stop.status in (Status.STALLED, Status.EVALUATION_ERROR) or (limited and judge.lingering)
+    if stuck and (close := judge.acceptable()):
         return Stop(Status.ACCEPTABLE, f"the optimality conditions hold to acceptable_tol; {stop.message}"), close
     return stop, judge.best
 

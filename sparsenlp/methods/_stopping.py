@@ -93,7 +93,7 @@ class Judge:
         self.last: Candidate | None = None
         self.best: Candidate | None = None  # the lowest feasible objective, or else the least violation
         self.closest: Candidate | None = None  # the least errors
-        self._idle, self._mark = 0.0, math.inf
+        self._idle, self._mark, self._lowest = 0.0, math.inf, math.inf
 
     def meets(self, errors: Errors, tol: float) -> bool:
         return errors.worst <= tol and errors.violation <= self._violation_tol
@@ -115,10 +115,22 @@ class Judge:
         if errors.worst < 0.5 * self._mark:
             self._idle, self._mark = 0.0, errors.worst
         elif options.acceptable_iter and self.acceptable():
-            self._idle += 1 if self.meets(errors, options.acceptable_tol) else 1 / 8
+            self._idle += self._idleness(candidate)
             if self._idle >= options.acceptable_iter:
                 return Status.ACCEPTABLE
         return None
+
+    def _idleness(self, candidate: Candidate) -> float:
+        """An iteration counts for less if it has left the acceptable points, and least if it finds lower ones."""
+        if candidate.f < self._lowest - 1e-7 * max(1.0, abs(candidate.f)):
+            self._lowest = candidate.f
+            return 1 / 32
+        return 1 if self.meets(candidate.errors, self._options.acceptable_tol) else 1 / 8
+
+    @property
+    def lingering(self) -> bool:
+        """Whether the errors have stayed put for a while since an acceptable point."""
+        return self._idle >= 2
 
     @property
     def seen_feasible(self) -> bool:

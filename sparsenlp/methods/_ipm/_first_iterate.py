@@ -13,7 +13,8 @@ from sparsenlp.model._form import Form, Point, pushed_inside
 
 COLD_MU = 0.1
 LARGEST_ESTIMATE = 1e3
-WARM_PUSH, WALL_PUSH = 1e-9, 0.25
+WARM_PUSH = 1e-9
+WALL_PUSH = 50  # times bound_push
 PIVOT_THRESHOLD = 1e-8
 
 
@@ -21,7 +22,7 @@ def first_iterate(run: Run) -> tuple[Barrier, Iterate, float]:
     """The barrier problem, a complete iterate, and mu."""
     options = run.options
     if not run.warm:
-        run.x0 = _off_the_walls(run.reduced, run.x0)
+        run.x0 = _off_the_walls(run.reduced, run.x0, min(0.5, WALL_PUSH * options.bound_push))
     form, point, y = run.begin(WARM_PUSH if run.warm else options.bound_push)
     kkt = run.kkt(form.hessian_pattern, form.jacobian_pattern, PIVOT_THRESHOLD)
     if options.convexify != "predicted":
@@ -31,18 +32,18 @@ def first_iterate(run: Run) -> tuple[Barrier, Iterate, float]:
     if run.warm:
         return problem, *_warm(problem, point, y, options.mu_init)
     iterate = problem.at(point, pushed_inside(point.c, *slack_bounds, options.bound_push))
-    # The further the start is from feasible, the less it is worth keeping, and the higher the barrier may begin.
-    mu = options.mu_init or max(COLD_MU, largest(point.gradient) * min(3.0, largest(iterate.violation)))
+    # A barrier as strong as the objective leads to better optima, and a stronger one helps far from feasibility.
+    mu = options.mu_init or max(COLD_MU, largest(point.gradient) * min(3.0, max(1.0, largest(iterate.violation))))
     problem.complete(iterate, y, mu / iterate.gap, mu)
     if not (y.any() or form.linear_rows.all()) and largest(point.gradient):
         _estimate_multipliers(problem, iterate, mu)
     return problem, iterate, mu
 
 
-def _off_the_walls(form: Form, x: Vector) -> Vector:
+def _off_the_walls(form: Form, x: Vector, push: float) -> Vector:
     """A start on or outside the edge of a range says little about the answer, so it moves well into the range."""
     walled = ((x <= form.lb) | (x >= form.ub)) & np.isfinite(form.ub - form.lb)
-    return np.where(walled, pushed_inside(x, form.lb, form.ub, WALL_PUSH), x) if walled.any() else x
+    return np.where(walled, pushed_inside(x, form.lb, form.ub, push), x) if walled.any() else x
 
 
 def _relaxed(form: Form, tol: float) -> tuple[Vector, Vector]:

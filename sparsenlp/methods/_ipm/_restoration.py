@@ -25,6 +25,7 @@ def restore(run: Run, problem: Barrier, search: LineSearch, start: Iterate, mu: 
     """A complete, less infeasible iterate that the filter accepts. Raises Stop at a local minimum of the violation."""
     run.ledger.counts["restorations"] += 1
     search.forbid(start.theta, problem.merit(start, mu))
+    problem.kkt.forget_shifts()
     phase = _Phase(run, problem, start, max(mu, 0.1 * PENALTY * largest(start.violation)))
     while True:
         at_minimum = phase.iterate_once()
@@ -40,6 +41,7 @@ def restore(run: Run, problem: Barrier, search: LineSearch, start: Iterate, mu: 
         if at_minimum:
             search.restart()
             break
+    problem.kkt.forget_shifts()
     z = mu / outer.gap
     problem.complete(outer, np.zeros(problem.m), np.ones_like(z) if largest(z) > 1e3 else z, mu)
     return outer
