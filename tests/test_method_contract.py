@@ -128,6 +128,23 @@ def test_unbounded(method, model):
     assert solve(model, method).status == "unbounded"
 
 
+@pytest.mark.parametrize("f", [lambda x: -log(x[0]), lambda x: -(x[0] ** 0.5)], ids=["log", "sqrt"])
+@pytest.mark.parametrize("lb", [1, -INF])
+def test_an_ever_flatter_descent_is_no_optimum(method, f, lb):
+    result = solve(Small(f, [2], lb=lb), method, max_iter=200)
+    assert result.status == "unbounded" if method in ("auto", "ipm") else not result.success
+
+
+def test_a_distant_optimum_is_not_taken_for_unbounded(method):
+    result = solve(Small(lambda x: x[0] - 1e9 * log(x[0]), [1]), method)
+    assert result.success and result.x[0] == pytest.approx(1e9, rel=1e-4)
+
+
+def test_an_infinite_slope_at_a_bound_does_not_hide_the_other_variables(method):
+    result = solve(Small(lambda x: x[0] ** 0.5 + x[1] ** 0.5, [1, 3], lb=0), method, max_iter=200)
+    assert not result.success or result.x.max() < 1e-3
+
+
 def test_counters_history_and_callback_agree(method):
     seen = []
     result = solve(hs007(), method, callback=seen.append)

@@ -10,11 +10,12 @@ from sparsenlp._ledger import Ledger
 from sparsenlp._pattern import Pattern
 from sparsenlp._types import Vector
 from sparsenlp.kkt import KKTSystem, Layout, Uncorrectable
+from sparsenlp.methods._divergence import Divergence
 from sparsenlp.methods._log import print_iteration
 from sparsenlp.methods._options import Options
 from sparsenlp.methods._result import Iteration, Status
 from sparsenlp.methods._start import first_point, scaled_at
-from sparsenlp.methods._stopping import Candidate, Errors, Judge, Patience, Stop, is_unbounded, measure
+from sparsenlp.methods._stopping import Candidate, Errors, Judge, Patience, Stop, measure
 from sparsenlp.methods._table import load_method
 from sparsenlp.model._form import Form, Given, Point, empty_pattern
 from sparsenlp.model._functions import PatternGrew
@@ -64,6 +65,7 @@ class Run:
         self.history: list[Iteration] = []
         self.methods: list[str] = []
         self._problem, self._callback, self._functions = problem, callback, problem._functions(options.threads)
+        self._divergence = Divergence()
         self._patience: Patience | None = None
         self._lines = 0  # logged since the last begin()
         self.reformulate()
@@ -149,7 +151,8 @@ class Run:
         form, options = self.form, self.options
         if residual is None:
             residual = form.lagrangian_gradient(point, y)
-        errors, f = measure(form, point, y, residual), point.f / form.objective_scale
+        errors = self._divergence.corrected(form, point, residual, measure(form, point, y, residual))
+        f = point.f / form.objective_scale
         candidate = Candidate(form, point.x, f, errors, point.c, y.copy(), residual)
         verdict = self.judge.see(candidate)
         fun, method = -f if self._problem.maximize else f, self.methods[-1] if self.methods else options.method
@@ -165,7 +168,7 @@ class Run:
             raise Stop(Status.STALLED, "the errors have stopped falling")
         if interrupted:
             raise Stop(Status.INTERRUPTED, "the callback asked to stop")
-        if is_unbounded(form, point, -self.history[0].fun if self._problem.maximize else self.history[0].fun):
+        if self._divergence.is_unbounded(form, point):
             raise Stop(Status.UNBOUNDED, "the iterates are feasible and diverge as the objective improves")
         if line.nit >= options.max_iter:
             raise Stop(Status.ITERATION_LIMIT, f"the limit of {options.max_iter} iterations was reached")

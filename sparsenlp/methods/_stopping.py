@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsenlp._ext._vectors import largest, optimality
+from sparsenlp._ext._vectors import optimality
 from sparsenlp._types import Vector
 from sparsenlp.methods._filter import Filter
 from sparsenlp.methods._options import Options
@@ -13,8 +13,6 @@ from sparsenlp.methods._result import Status
 from sparsenlp.model._form import Form, Point
 
 MAX_IDLE = 100
-HUGE = 1e20  # an objective this many times the first is infinite
-FAR, FALLEN = 1e14, 1e6  # so is an x this large, once the objective is this many times the first
 
 
 class Stop(Exception):
@@ -69,18 +67,6 @@ def measure(form: Form, point: Point, y: Vector, residual: Vector | None = None)
     if residual is None:
         residual = form.lagrangian_gradient(point, y)
     return Errors(*optimality(form, point.x, point.c, point.gradient, residual, y))
-
-
-def is_unbounded(form: Form, point: Point, first_f: float) -> bool:
-    """Whether the objective or x has run off to infinity, downhill, and feasibly up to the rounding in each row."""
-    fall = -point.f / form.objective_scale / max(1.0, abs(first_f))
-    if fall < FALLEN:
-        return False
-    unlimited = np.isinf(np.where(point.x > 0, form.ub, form.lb))
-    if not unlimited.any() or (fall < HUGE and largest(point.x[unlimited]) < FAR):
-        return False
-    terms = form.rows.times(np.abs(point.jacobian), np.abs(point.x))
-    return bool((np.abs(form.excess(point.c)) <= 1e-6 + 1e-10 * terms).all())
 
 
 class Judge:
