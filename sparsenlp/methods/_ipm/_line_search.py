@@ -60,7 +60,7 @@ class LineSearch:
     """Finds steps for one barrier problem. Call `restart` whenever mu changes."""
 
     def __init__(self, problem: Barrier, first: Iterate, ledger: Ledger, feasible: float) -> None:
-        self.feasible = feasible  # a violation below this is noise, and lowering it is no progress
+        self._feasible = feasible  # a violation below this is noise, and lowering it is no progress
         self.problem, self._ledger = problem, ledger
         self.filter = Filter(1e4 * max(1.0, first.theta))
         self._first_theta = max(1.0, first.theta)
@@ -76,7 +76,7 @@ class LineSearch:
         return Reference(iterate.theta, self.problem.merit(iterate, mu), self.problem.slope(iterate, direction, mu))
 
     def forbid(self, theta: float, merit: float) -> None:
-        self.filter.add((1 - THETA_MARGIN) * theta if theta > self.feasible else 0.0, merit - MERIT_MARGIN * theta)
+        self.filter.add((1 - THETA_MARGIN) * theta if theta > self._feasible else 0.0, merit - MERIT_MARGIN * theta)
 
     def search(
         self, iterate: Iterate, direction: Direction, mu: float, max_trials: int = 60, correct: bool = True
@@ -88,15 +88,11 @@ class LineSearch:
         for trials in range(1, max_trials + 1):
             trial = problem.trial(iterate, direction, alpha)
             if trial is not None:
-                if (
-                    trials == 1
-                    and alpha < BLOCKED
-                    and (step := self._past_bounds(iterate, direction, trial, alpha, mu))
-                ):
+                blocked = trials == 1 and alpha < BLOCKED
+                if blocked and (step := self._past_bounds(iterate, direction, trial, alpha, mu)):
                     return step
-                if (note := self.judge(here, trial, alpha, mu)) and (
-                    step := self.take(iterate, direction, trial, alpha, mu, trials, note)
-                ):
+                note = self.judge(here, trial, alpha, mu)
+                if note and (step := self._take(iterate, direction, trial, alpha, mu, trials, note)):
                     return self.record(here, step)
                 curved = correct and trials == 1 and trial.theta >= here.theta and trial.theta > 0
                 if curved and (step := self._corrected(iterate, here, trial, alpha, mu)):
@@ -108,7 +104,7 @@ class LineSearch:
         return None
 
     def judge(self, here: Reference, trial: Iterate, alpha: float, mu: float) -> str:
-        """ "f" if the trial lowers the merit as its slope promises, "h" if it passes otherwise, "" if it does not."""
+        """The letter of an acceptable trial: f if the merit falls as its slope promises, and otherwise h."""
         if trial.theta > THETA_GROWTH * max(here.theta, 0.1 * self._first_theta):
             return ""
         merit = self.problem.merit(trial, mu)
@@ -117,7 +113,7 @@ class LineSearch:
         if here.theta <= self._small_theta and self._aims_at_merit(here, alpha):
             better = armijo
         else:
-            closer = here.theta > self.feasible and trial.theta <= (1 - THETA_MARGIN) * here.theta
+            closer = here.theta > self._feasible and trial.theta <= (1 - THETA_MARGIN) * here.theta
             better = closer or rise <= -MERIT_MARGIN * here.theta
             better = better and rise <= 1e5 * max(10.0, abs(here.merit))
         if better and self.filter.accepts(trial.theta, merit - 10 * EPSILON * abs(merit)):
@@ -125,7 +121,7 @@ class LineSearch:
         self._filter_refused = better
         return ""
 
-    def take(
+    def _take(
         self, iterate: Iterate, direction: Direction, trial: Iterate, alpha: float, mu: float, trials: int, note: str
     ) -> Step | None:
         """Completes the trial, unless its derivatives do not exist."""
@@ -152,14 +148,15 @@ class LineSearch:
         """The longest step within the bounds, whatever it does to the merit."""
         alpha = direction.lengths(boundary_fraction(mu))[0]
         trial = self.problem.trial(iterate, direction, alpha)
-        return None if trial is None else self.take(iterate, direction, trial, alpha, mu, 1, note)
+        return None if trial is None else self._take(iterate, direction, trial, alpha, mu, 1, note)
 
     def record(self, here: Reference, step: Step) -> Step:
+        """Updates the filter after a step, and empties one that keeps refusing good steps."""
         self._blocked = self._blocked + 1 if self._filter_refused else 0
         if self._blocked >= BLOCKED_BEFORE_RESET and self._resets < MAX_FILTER_RESETS:
             self._blocked, self._resets = 0, self._resets + 1
             self.filter.clear()
-        if step.note in "hH":
+        if step.note in ("h", "H"):
             self.forbid(here.theta, here.merit)
         return step
 
@@ -187,7 +184,7 @@ class LineSearch:
         self._pause = min(self._fruitless - 1, MAX_PAUSE)
         if found is None or not self.filter.accepts(found[0].theta, self.problem.merit(found[0], mu)):
             return None
-        step = self.take(iterate, direction, found[0], alpha, mu, 1, "p")
+        step = self._take(iterate, direction, found[0], alpha, mu, 1, "p")
         return None if step is None else step._replace(alpha=found[1])
 
     def _corrected(self, iterate: Iterate, here: Reference, trial: Iterate, alpha: float, mu: float) -> Step | None:
@@ -203,7 +200,7 @@ class LineSearch:
             if corrected is None:
                 break
             if note := self.judge(here, corrected, alpha, mu):
-                return self.take(iterate, direction, corrected, length, mu, count + 2, note.upper())
+                return self._take(iterate, direction, corrected, length, mu, count + 2, note.upper())
             if corrected.theta > 0.99 * trial.theta:
                 break
             trial = corrected
