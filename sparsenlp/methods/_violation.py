@@ -40,6 +40,11 @@ def is_feasible(run: Run) -> bool:
     return run.judge.last.errors.violation <= max(run.options.tol, run.options.acceptable_tol)
 
 
+def needed_multipliers(point: Point, y: Vector) -> Vector:
+    """Those to check a point with. Without a gradient, any feasible point is stationary with none."""
+    return y if largest(point.gradient) else np.zeros_like(y)
+
+
 def stop_if_infeasible(run: Run, point: Point, weights: Vector, violation: float, share: float = STATIONARY) -> None:
     """Raises Stop if the weights prove that the point last checked is a stationary point of its violation.
 
@@ -63,7 +68,8 @@ def confirming_infeasibility(method: Callable[[Run, float], NoReturn]) -> Callab
     """Lets the verdict "infeasible" stand only if the method reaches it twice, and no point so far was feasible.
 
     The first may come from a maximum of the violation, or from a penalty so low that the objective led there. The
-    second attempt starts beside the least violated point, and the method's second argument multiplies its penalty.
+    second attempt starts beside the least violated point, and the method's second argument says how much more
+    the constraints shall weigh this time.
     """
 
     def confirmed(run: Run) -> NoReturn:

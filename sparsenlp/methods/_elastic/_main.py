@@ -2,9 +2,6 @@
 
 from typing import Any, NoReturn
 
-import numpy as np
-
-from sparsenlp._ext._vectors import largest
 from sparsenlp.methods._barrier import Iterate
 from sparsenlp.methods._elastic._inner import Inner
 from sparsenlp.methods._elastic._penalty import Penalty
@@ -12,7 +9,7 @@ from sparsenlp.methods._elastic._start import first_iterate
 from sparsenlp.methods._result import Status
 from sparsenlp.methods._run import Run
 from sparsenlp.methods._stopping import Errors, Stop
-from sparsenlp.methods._violation import ROUGHLY_STATIONARY, confirming_infeasibility
+from sparsenlp.methods._violation import ROUGHLY_STATIONARY, confirming_infeasibility, needed_multipliers
 
 IDLE_UNTIL_SOLVED, IDLE_UNTIL_STALLED = 3, 10  # steps in a row that are lost in rounding
 
@@ -45,10 +42,8 @@ def elastic(run: Run, emphasis: float) -> NoReturn:
 
 
 def _check(run: Run, penalty: Penalty, iterate: Iterate, columns: dict[str, Any]) -> Errors:
-    """Without a gradient, any feasible point is stationary with no multipliers."""
-    y = iterate.y if largest(iterate.point.gradient) else np.zeros_like(iterate.y)
     try:
-        errors = run.check(iterate.point, y, **columns)
+        errors = run.check(iterate.point, needed_multipliers(iterate.point, iterate.y), **columns)
     except Stop as stop:
         if stop.status is Status.OPTIMAL:
             penalty.stop_if_degenerate(iterate)

@@ -25,10 +25,10 @@ class Move(NamedTuple):
 class Acceptance:
     """Call `move_to` at each iterate. A point that passes a test has been differentiated."""
 
-    def __init__(self, form: Form, point: Point) -> None:
+    def __init__(self, form: Form, point: Point, emphasis: float) -> None:
         self._form = form
         self.move_to(point)
-        self._filter = Filter(10 * max(1.0, self.violation))
+        self._filter = Filter(self.violation + 9 * max(1.0, self.violation) / emphasis)
 
     def move_to(self, point: Point) -> None:
         self._point, self.violation = point, total_violation(self._form, point.c)

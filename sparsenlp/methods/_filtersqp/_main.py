@@ -10,7 +10,12 @@ from sparsenlp.methods._result import Status
 from sparsenlp.methods._run import Run
 from sparsenlp.methods._stopping import Stop
 from sparsenlp.methods._trust_region import is_lost
-from sparsenlp.methods._violation import ROUGHLY_STATIONARY, confirming_infeasibility, stop_if_infeasible
+from sparsenlp.methods._violation import (
+    ROUGHLY_STATIONARY,
+    confirming_infeasibility,
+    needed_multipliers,
+    stop_if_infeasible,
+)
 from sparsenlp.model._form import Point
 
 FIRST_RADIUS, RESET_RADIUS, LARGEST_RADIUS, SMALLEST_RADIUS = 5.0, 1e-4, 1e20, 1e-14
@@ -19,10 +24,10 @@ MAX_IDLE = 3
 
 
 @confirming_infeasibility
-def filtersqp(run: Run, _: float) -> NoReturn:
+def filtersqp(run: Run, emphasis: float) -> NoReturn:
     form, point, y = run.begin()
-    search = _Search(run, Subproblems(run, form), Acceptance(form, point))
-    curvature, radius, idle = Curvature(form, run.options.memory), FIRST_RADIUS, 0
+    search = _Search(run, Subproblems(run, form), Acceptance(form, point, emphasis))
+    curvature, radius, idle = Curvature(form, run.options.memory), FIRST_RADIUS / emphasis, 0
     run.check(point, y)
     while idle <= MAX_IDLE:
         hessian, trials = curvature.at(point, y), 1
@@ -42,7 +47,8 @@ def filtersqp(run: Run, _: float) -> NoReturn:
         curvature.learn(point, move.point, y)
         point, idle = move.point, idle + 1 if is_lost(point.x, move.point.x - point.x) else 0
         search.tests.move_to(point)
-        run.check(point, y, step=step, alpha=move.alpha, trials=trials, note="v" if direction.shortfall else "")
+        note = "v" if direction.shortfall else ""
+        run.check(point, needed_multipliers(point, y), step=step, alpha=move.alpha, trials=trials, note=note)
     raise Stop(Status.STALLED, "the steps are lost in rounding")
 
 

@@ -14,6 +14,7 @@ from sparsenlp.methods._trust_region import is_lost, reduction_ratio
 from sparsenlp.methods._violation import (
     ROUGHLY_STATIONARY,
     confirming_infeasibility,
+    needed_multipliers,
     stop_if_infeasible,
     total_violation,
 )
@@ -70,7 +71,8 @@ def s2qp(run: Run, emphasis: float) -> NoReturn:
             radius, fails = min(max(best.radius, grown, RESET_RADIUS), LARGEST_RADIUS), 0
         else:
             radius, fails = shorter, fails + 1
-        errors = run.check(point, y, mu=penalty.value, step=step, note=trial.note + ("" if successful else "n"))
+        note = trial.note + ("" if successful else "n")
+        errors = run.check(point, needed_multipliers(point, y), mu=penalty.value, step=step, note=note)
         if successful:
             stop_if_infeasible(run, point, y / penalty.value, total_violation(form, point.c))
             idle = 0 if penalty.update(point, y, errors) else idle
