@@ -21,7 +21,7 @@ class Divergence:
     def __init__(self) -> None:
         self._first_size = math.nan  # of the objective
         self._f, self._reach = math.inf, math.inf  # of the last iterate: its objective and largest entry
-        self._growing = 0  # steps in a row on which x grew and the objective fell
+        self._growing = 0  # steps in a row on which x grew and the objective clearly fell
         self._sliding = False
 
     def corrected(self, form: Form, point: Point, residual: Vector, errors: Errors) -> Errors:
@@ -30,7 +30,8 @@ class Divergence:
         f, reach = point.f / form.objective_scale, largest(point.x)
         if math.isnan(self._first_size):
             self._first_size = max(1.0, abs(f))
-        self._growing = self._growing + 1 if f < self._f and reach > GROWTH * self._reach else 0
+        falls = f < self._f - 10 * FLAT * max(1.0, abs(f))
+        self._growing = self._growing + 1 if falls and reach > GROWTH * self._reach else 0
         self._f, self._reach, self._sliding = f, reach, False
         if self._growing < GROWING_STEPS or errors.worst > FLAT:
             return errors
