@@ -3,13 +3,13 @@
 NumPy is imported where it is needed, so that the command line can parse a file while NumPy loads.
 """
 
-from cpython.buffer cimport (
-    PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBUF_WRITABLE, PyBuffer_FillInfo, PyBuffer_Release, PyObject_GetBuffer
-)
+from cpython.buffer cimport PyBuffer_FillInfo
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport calloc, free
 
 import os
+
+include "buffers.pxi"
 
 cdef extern from "sparsenlp.h":
     ctypedef enum snlp_status:
@@ -95,18 +95,6 @@ def entry_limit():
     """The most entries that a matrix of derivatives may have. At about 100 bytes for each, a solve then takes a
     quarter of the machine's memory."""
     return min(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 400, 2**31 - 2)
-
-
-cdef void *address(array, int64_t count, bint real, int size, int flags) except? NULL:
-    """The data of a contiguous array, valid while the caller holds the array."""
-    cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | flags)
-    cdef bint fits = view.itemsize == size and view.len == count * size and (view.format[0] == c'd') == real
-    cdef void *data = view.buf
-    PyBuffer_Release(&view)
-    if not fits:
-        raise ValueError(f"expected {count} numbers of type {'float' if real else 'int'}{8 * size}")
-    return data
 
 
 cdef inline double *reals(array, int64_t count, int flags=0) except? NULL:

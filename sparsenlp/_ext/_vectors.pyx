@@ -1,9 +1,10 @@
 """The vector work of the methods. Patterns are trusted to be valid; types and lengths are checked."""
 
-from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int32_t, int64_t
 
 import numpy as np
+
+include "buffers.pxi"
 
 cdef extern from "methods/products.h" nogil:
     ctypedef struct snlp_lines:
@@ -34,20 +35,6 @@ cdef extern from "methods/optimality.h" nogil:
                                 const double *, const double *)
 
 cdef object empty = np.empty
-cdef char NATIVE_ORDER = c'<' if np.little_endian else c'>'
-
-
-cdef void *address(array, int64_t count, bint real, int size, int flags) except? NULL:
-    """The data of a contiguous array, valid while the caller holds the array."""
-    cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | flags)
-    cdef char code = view.format[1] if view.format[0] in (c'@', c'=', NATIVE_ORDER) else view.format[0]
-    cdef bint fits = view.itemsize == size and view.len == count * size and (code == c'd' if real else code in b'ilq')
-    cdef void *data = view.buf
-    PyBuffer_Release(&view)
-    if not fits:
-        raise ValueError(f"expected {count} numbers of type {'float' if real else 'int'}{8 * size}")
-    return data
 
 
 cdef inline const double *reals(array, int64_t count) except? NULL:

@@ -1,11 +1,11 @@
-# Checked pointers into NumPy arrays, and status codes as exceptions.
+# Checked pointers into NumPy arrays, NULL for None, and status codes as exceptions.
 
-from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.exc cimport PyErr_Occurred
 from libc.stdint cimport int8_t, int32_t, int64_t
-from libc.string cimport strchr
 
 import numpy as np
+
+include "buffers.pxi"
 
 
 cdef extern from "sparsenlp.h" nogil:
@@ -17,33 +17,20 @@ cdef extern from "sparsenlp.h" nogil:
     const char *snlp_status_message(snlp_status status)
 
 
-cdef void *pointer(object array, const char *formats, Py_ssize_t size, int64_t count, bint writable) except? NULL:
-    """The data of a contiguous array of `count` items, or NULL for None. It lasts while the caller holds the array."""
-    cdef Py_buffer view
-    if array is None:
-        return NULL
-    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | (PyBUF_WRITABLE if writable else 0))
-    cdef void *data = view.buf
-    cdef Py_ssize_t length = view.len
-    cdef bint right_type = view.itemsize == size and strchr(formats, view.format[view.format[0] in b"@=<"]) != NULL
-    PyBuffer_Release(&view)
-    if not right_type:
-        raise TypeError(f"an array has the wrong type: {array.dtype}")
-    if length != count * size:
-        raise ValueError(f"an array has {length // size} entries where {count} are needed")
-    return data
+cdef inline void *pointer(object array, int64_t count, bint real, int size, bint writable) except? NULL:
+    return NULL if array is None else address(array, count, real, size, PyBUF_WRITABLE if writable else 0)
 
 
 cdef inline double *doubles(object array, int64_t count, bint writable=False) except? NULL:
-    return <double *>pointer(array, "d", 8, count, writable)
+    return <double *>pointer(array, count, True, 8, writable)
 
 
 cdef inline int32_t *int32s(object array, int64_t count, bint writable=False) except? NULL:
-    return <int32_t *>pointer(array, "il", 4, count, writable)
+    return <int32_t *>pointer(array, count, False, 4, writable)
 
 
 cdef inline int64_t *int64s(object array, int64_t count, bint writable=False) except? NULL:
-    return <int64_t *>pointer(array, "lq", 8, count, writable)
+    return <int64_t *>pointer(array, count, False, 8, writable)
 
 
 cdef int check(snlp_status status) except -1:

@@ -58,12 +58,12 @@ cdef dict describe(snlp_statistics statistics):
 
 
 def same_bytes(first, second):
-    """Whether two contiguous arrays hold the same bytes."""
+    """Whether two contiguous integer arrays hold the same bytes."""
     cdef int64_t count = first.size
     cdef Py_ssize_t size = first.itemsize
     if second.size != count or second.itemsize != size:
         return False
-    return not memcmp(pointer(first, "ilq", size, count, False), pointer(second, "ilq", size, count, False), count * size)
+    return not memcmp(address(first, count, False, size, 0), address(second, count, False, size, 0), count * size)
 
 
 @cython.final

@@ -60,7 +60,7 @@ cdef class QPEngine:
         self.qp.linear, self.qp.lower, self.qp.upper = rows, rows + size, rows + 2 * size
         self.qp.center, self.qp.diagonal = rows + 3 * size, rows + 4 * size
         self.qp.w, self.qp.gradient = rows + 5 * size, rows + 6 * size
-        self.qp.state = <int8_t *>pointer(state, "b", 1, size, True)
+        self.qp.state = <int8_t *>pointer(state, size, False, 1, True)
         self.longest_step = 1e3
 
     def __dealloc__(self):
