@@ -2,7 +2,8 @@
 
     python bench/sqp_profile.py MODEL.nl ... [--seconds 5] [--counts FILE.json] [--plot FILE.svg]
 
-A model needs convexifying if either method changed its Hessian. Counts already in the JSON file are not run again.
+A model needs convexifying if either method changed its Hessian. Without bounds or inequalities the two methods are
+the same, so the profile leaves such models out. Counts already in the JSON file are not run again.
 """
 
 import argparse
@@ -23,6 +24,25 @@ def run(path: Path, method: str, seconds: float) -> dict[str, int]:
     return {"solved": result.success, "factorizations": result.nfactor, "convexifications": changes}
 
 
+def has_inequalities(path: Path) -> bool:
+    problem = sparsenlp.read_nl(path)
+    lower, upper = np.r_[problem.lb, problem.cl], np.r_[problem.ub, problem.cu]
+    return bool(((lower < upper) & (np.isfinite(lower) | np.isfinite(upper))).any())
+
+
+def compare(label: str, pairs: list[list[dict[str, int]]]) -> np.ndarray:
+    """Prints the tally. Returns the factorizations on the models that need convexifying, infinite for a failure."""
+    pairs = [pair for pair in pairs if any(r["convexifications"] for r in pair) and any(r["solved"] for r in pair)]
+    work = np.array([[r["factorizations"] if r["solved"] else math.inf for r in pair] for pair in pairs]).reshape(-1, 2)
+    full, dynamic = work[np.isfinite(work).all(axis=1)].T
+    print(
+        f"{label}: of {len(full)} that need convexifying and that both solve, dcpdsqp factors less often on "
+        f"{(dynamic < full).sum()}, as often on {(dynamic == full).sum()}, more often on {(dynamic > full).sum()}; "
+        f"geometric mean of the ratio {np.exp(np.log(dynamic / full).mean()):.2f}"
+    )
+    return work
+
+
 def draw(work: np.ndarray, path: str) -> None:
     import matplotlib.pyplot as plt
 
@@ -33,7 +53,7 @@ def draw(work: np.ndarray, path: str) -> None:
             points = np.unique(np.r_[column[column < 5], 5])
             axes.step(points, np.searchsorted(column, points, "right") / len(work), style, where="post", label=method)
         axes.set(xlim=(0, 5), ylim=(0, 1), xlabel="log₂ of the factorizations over the better method's")
-        axes.set(ylabel="share of models solved", title=f"{len(work)} models that need convexifying")
+        axes.set(ylabel="share of models solved", title=f"{len(work)} models with inequalities that need convexifying")
         axes.legend(loc="lower right")
         figure.savefig(path, metadata={"Date": None})
 
@@ -54,14 +74,8 @@ def main() -> None:
     pairs = [known[path.stem] for path in options.models]
     for k, method in enumerate(METHODS):
         print(f"{method} solved {sum(pair[k]['solved'] for pair in pairs)} of {len(pairs)}")
-    pairs = [pair for pair in pairs if any(r["convexifications"] for r in pair) and any(r["solved"] for r in pair)]
-    work = np.array([[r["factorizations"] if r["solved"] else math.inf for r in pair] for pair in pairs]).reshape(-1, 2)
-    full, dynamic = work[np.isfinite(work).all(axis=1)].T
-    print(
-        f"of {len(full)} that need convexifying and that both solve, dcpdsqp factors less often on "
-        f"{(dynamic < full).sum()}, as often on {(dynamic == full).sum()}, more often on {(dynamic > full).sum()}; "
-        f"geometric mean of the ratio {np.exp(np.log(dynamic / full).mean()):.2f}"
-    )
+    compare("all", pairs)
+    work = compare("with inequalities", [known[path.stem] for path in options.models if has_inequalities(path)])
     if options.plot:
         draw(work, options.plot)
 
