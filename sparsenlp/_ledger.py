@@ -2,11 +2,15 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from time import perf_counter
+from typing import TypeVar
 
+from sparsenlp._ext._core import OutOfTime, call_within
 
-class OutOfTime(Exception):
-    """The time limit has passed."""
+__all__ = ["Ledger", "OutOfTime"]
+
+T = TypeVar("T")
 
 
 class Ledger:
@@ -26,6 +30,10 @@ class Ledger:
     def check_time(self) -> None:
         if perf_counter() > self.deadline:
             raise OutOfTime
+
+    def in_time(self, function: Callable[..., T], *arguments: object) -> T:
+        """Calls the function, and lets the deadline stop the native factorization or analysis that it runs."""
+        return call_within(self.remaining, function, *arguments)
 
     @property
     def elapsed(self) -> float:

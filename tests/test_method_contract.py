@@ -171,6 +171,16 @@ def test_time_limit(method, monkeypatch):
     assert np.isfinite(result.fun)
 
 
+def test_the_time_limit_stops_the_linear_algebra_while_it_runs(method, monkeypatch):
+    monkeypatch.setattr(_ledger, "perf_counter", lambda: 0.0)  # only the clock of the C code advances
+    model = sparsenlp.Model()
+    u = model.variable((28, 28, 28), start=1)
+    model.minimize(sum((np.diff(u, axis=axis) ** 2).sum() for axis in range(3)) + ((u - 2) ** 4).sum())
+    model.constraint(u[0, 0, 0] == 0)
+    result = sparsenlp.solve(model, method, time_limit=1e-9)
+    assert result.status == "time_limit" and np.isfinite(result.fun)
+
+
 def test_a_callback_can_stop_the_solve(method):
     result = solve(hs007(), method, callback=lambda line: line.nit == 2)
     assert (result.status, result.nit) == ("interrupted", 2)

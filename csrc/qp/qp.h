@@ -40,7 +40,6 @@ typedef struct {
     double dual_tolerance;   /* by which a multiplier may have the wrong sign */
     double longest_step;     /* that a convexification should allow */
     double shift;            /* the last one added to all free variables: where the next search begins */
-    double seconds;          /* allowed for a call */
     bool convex;             /* H is known to be positive semidefinite, so that a wrong inertia is rounding error */
     int care;                /* how strict the pivoting has had to become, from 0 to 3 */
     snlp_qp_counts counts;
@@ -49,7 +48,6 @@ typedef struct {
 typedef enum {
     SNLP_QP_SOLVED,
     SNLP_QP_UNFINISHED, /* out of iterations, or of progress */
-    SNLP_QP_OUT_OF_TIME,
     SNLP_QP_FAILED      /* the status says why */
 } snlp_qp_outcome;
 

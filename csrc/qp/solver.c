@@ -3,7 +3,6 @@
 #include <math.h>
 
 #include "base/memory.h"
-#include "base/threads.h"
 #include "linalg/ldl.h"
 
 snlp_status snlp_qp_create(snlp_qp *qp, const snlp_symbolic *symbolic, int threads, snlp_qp_solver **result) {
@@ -38,10 +37,7 @@ void snlp_qp_free(snlp_qp_solver *solver) {
 
 snlp_status snlp_qp_status(const snlp_qp_solver *solver) { return solver->status; }
 
-void snlp_qp_begin(snlp_qp_solver *solver) {
-    solver->deadline = snlp_seconds() + solver->qp->seconds;
-    snlp_system_load(solver->system);
-}
+void snlp_qp_begin(snlp_qp_solver *solver) { snlp_system_load(solver->system); }
 
 snlp_qp_outcome snlp_qp_check(snlp_qp_solver *solver, snlp_status status) {
     solver->status = status;
@@ -49,7 +45,6 @@ snlp_qp_outcome snlp_qp_check(snlp_qp_solver *solver, snlp_status status) {
 }
 
 snlp_qp_outcome snlp_qp_poll(snlp_qp_solver *solver) {
-    if (snlp_seconds() > solver->deadline) return SNLP_QP_OUT_OF_TIME;
     return snlp_qp_check(solver, snlp_interrupted() ? SNLP_INTERRUPTED : SNLP_OK);
 }
 

@@ -9,7 +9,6 @@ struct snlp_qp_solver {
     snlp_system *system;
     int32_t size; /* n + 2m */
     snlp_status status;
-    double deadline;
     double release_shift;  /* the last one added to a block of released variables */
     int8_t *convex_state;  /* the last working set on which the objective was strictly convex */
     int8_t *barred;        /* bounds whose release was undone at once */
@@ -17,7 +16,7 @@ struct snlp_qp_solver {
     double *rhs, *step;
 };
 
-/* Starts the clock of a call, and takes note of the program's values. */
+/* Takes note of the program's values. */
 void snlp_qp_begin(snlp_qp_solver *solver);
 
 /* SNLP_QP_UNFINISHED while a method may go on. */

@@ -1,8 +1,14 @@
+from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, TypeVar
 
 from sparsenlp._types import Indices, Vector
 
+_T = TypeVar("_T")
+
+class OutOfTime(Exception): ...
+
+def call_within(seconds: float, function: Callable[..., _T], *arguments: object) -> _T: ...
 def same_bytes(first: Indices, second: Indices) -> bool: ...
 def c_table() -> object: ...
 def elimination_order(symbolic: Symbolic) -> Indices: ...
@@ -50,7 +56,6 @@ class QPEngine:
     primal_tolerance: float
     dual_tolerance: float
     longest_step: float
-    seconds: float
     shift: float
     convex: bool
     care: int

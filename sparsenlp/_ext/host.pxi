@@ -1,4 +1,4 @@
-# What the C code asks of Python while it runs without the GIL: the ordering codes, and whether Ctrl-C was pressed.
+# What the C code asks of Python while it runs without the GIL: the ordering codes, and whether to stop.
 
 cdef extern from "Python.h":
     int run_signal_handlers "PyErr_CheckSignals"()
@@ -7,17 +7,46 @@ cdef extern from "Python.h":
 cdef extern from "linalg/ldl.h" nogil:
     void snlp_set_interrupt(int (*stop)() noexcept nogil)
 
+cdef extern from "base/threads.h" nogil:
+    double snlp_seconds()
+
+cdef extern from *:
+    """static _Thread_local double thread_deadline = INFINITY;"""
+    double thread_deadline
+
 cdef extern from "linalg/order/order.h" nogil:
     void snlp_set_orderings(void *(*find)(int ordering) noexcept nogil)
 
 import threading
 
+from cpython.exc cimport PyErr_SetNone
+
 cdef unsigned long main_thread = threading.main_thread().ident
 cdef void *ordering_codes[3]
 
 
+class OutOfTime(Exception):
+    """The time limit has passed."""
+
+
+def call_within(double seconds, function, *arguments):
+    """Calls the function. A factorization or an analysis in it raises OutOfTime once the seconds have passed."""
+    global thread_deadline
+    cdef double outer = thread_deadline
+    thread_deadline = snlp_seconds() + seconds
+    try:
+        return function(*arguments)
+    finally:
+        thread_deadline = outer
+
+
 cdef int interrupted() noexcept nogil:
-    """A handler's exception stays set, and `check` raises it. Handlers run on the main thread only."""
+    """The exception stays set, and `check` raises it. Signal handlers run on the main thread only."""
+    if snlp_seconds() > thread_deadline:
+        with gil:
+            if PyErr_Occurred() == NULL:
+                PyErr_SetNone(OutOfTime)
+            return 1
     if PyThread_get_thread_ident() != main_thread:
         return 0
     with gil:

@@ -136,7 +136,7 @@ class KKTSystem:
         assert self._convexifier is not None
         since, self.proven = perf_counter(), math.inf
         try:
-            change, count = self._convexifier.factor(self.values)
+            change, count = self._ledger.in_time(self._convexifier.factor, self.values)
         except (ArithmeticError, ValueError) as error:
             raise Uncorrectable(str(error)) from error
         self._ledger.charge("factorizations", "factorization", since)
@@ -166,7 +166,7 @@ class KKTSystem:
         if self._border is not None:
             self._border.forget()
         try:
-            return self._solver.factor(self.values, self.m if stop_early else None)
+            return self._ledger.in_time(self._solver.factor, self.values, self.m if stop_early else None)
         except (UnsuitableMatrix, ArithmeticError):
             self._refused = True
             return None
@@ -218,11 +218,12 @@ class KKTSystem:
         if self._method is not None:
             from sparsenlp.linalg._convexify import Convexifier
 
-            self._convexifier = Convexifier(layout.pattern, self.values, self.n, self._method, *settings)
+            matrix = layout.pattern, self.values, self.n
+            self._convexifier = self._ledger.in_time(Convexifier, *matrix, self._method, *settings)
             self._ledger.charge("analyses", "factorization", since)
             self._solver = self._convexifier.solver
             return
         if layout.analysis is None:
-            layout.analysis = analyze_pattern(layout.pattern, self.values, layout.backend)
+            layout.analysis = self._ledger.in_time(analyze_pattern, layout.pattern, self.values, layout.backend)
             self._ledger.charge("analyses", "factorization", since)
         self._solver = layout.analysis.solver(*settings)

@@ -65,6 +65,7 @@ class Run:
         self.history: list[Iteration] = []
         self.methods: list[str] = []
         self._problem, self._callback, self._functions = problem, callback, problem._functions(options.threads)
+        self.start: Candidate | None = None  # the answer, if the solve ends before any iterate is checked
         self._divergence = Divergence()
         self._patience: Patience | None = None
         self._lines = 0  # logged since the last begin()
@@ -124,7 +125,10 @@ class Run:
         self._lines = 0
         if self.options.verbose and self.methods:
             print(f"\nmethod {self.methods[-1]}")
-        return form, form.scale_point(point), self.y0 * form.objective_scale / form.row_scale
+        point, y = form.scale_point(point), self.y0 * form.objective_scale / form.row_scale
+        if self.judge.best is None:
+            self.start = self._candidate(point, y)
+        return form, point, y
 
     def layout(self, hessian: Pattern | None, jacobian: Pattern) -> Layout:
         """The layout of a KKT matrix. That of an earlier method or solve is reused, with its analysis."""
@@ -149,11 +153,9 @@ class Run:
         `residual` is gradient + J'y, if at hand; it is kept. The columns are those of Iteration from `mu` to `note`.
         """
         form, options = self.form, self.options
-        if residual is None:
-            residual = form.lagrangian_gradient(point, y)
-        errors = self._divergence.corrected(form, point, residual, measure(form, point, y, residual))
-        f = point.f / form.objective_scale
-        candidate = Candidate(form, point.x, f, errors, point.c, y.copy(), residual)
+        candidate = self._candidate(point, y, residual)
+        errors = self._divergence.corrected(form, point, candidate.scaled_residual, candidate.errors)
+        candidate, f = candidate._replace(errors=errors), candidate.f
         verdict = self.judge.see(candidate)
         fun, method = -f if self._problem.maximize else f, self.methods[-1] if self.methods else options.method
         line = Iteration(len(self.history), method, fun, errors.violation, errors.stationarity, **columns)
@@ -178,6 +180,13 @@ class Run:
         if self._patience is not None and self._patience.is_spent(candidate):
             raise Stop(Status.STALLED, f"{method} was making too little progress")
         return errors
+
+    def _candidate(self, point: Point, y: Vector, residual: Vector | None = None) -> Candidate:
+        form = self.form
+        if residual is None:
+            residual = form.lagrangian_gradient(point, y)
+        errors = measure(form, point, y, residual)
+        return Candidate(form, point.x, point.f / form.objective_scale, errors, point.c, y.copy(), residual)
 
     def _call_back(self, line: Iteration, candidate: Candidate) -> bool:
         assert self._callback is not None

@@ -97,7 +97,7 @@ def _answer(run: Run, stop: Stop) -> tuple[Stop, Candidate | None]:
     stuck = stop.status in (Status.STALLED, Status.EVALUATION_ERROR) or (limited and judge.lingering)
     if stuck and (close := judge.acceptable()):
         return Stop(Status.ACCEPTABLE, f"the optimality conditions hold to acceptable_tol; {stop.message}"), close
-    return stop, judge.best
+    return stop, judge.best or run.start
 
 
 def _result(run: Run, problem: Any, stop: Stop) -> Result:

@@ -1,19 +1,20 @@
 """The regularized program of csrc/qp/qp.h, and the choice among its three methods."""
 
 import math
+from collections.abc import Callable
 from time import perf_counter
 
 import numpy as np
 
 from sparsenlp._ext._core import QPEngine
 from sparsenlp._ext._vectors import scatter
-from sparsenlp._ledger import Ledger, OutOfTime
+from sparsenlp._ledger import Ledger
 from sparsenlp._types import Vector
 from sparsenlp.kkt import Layout, Uncorrectable
 from sparsenlp.linalg.backends._native import NativeAnalysis, analyze
 
 AT_LOWER, FREE, AT_UPPER, HELD = -1, 0, 1, 2
-SOLVED, UNFINISHED, OUT_OF_TIME, NOT_CONVEXIFIED = range(4)
+SOLVED, UNFINISHED, NOT_CONVEXIFIED = range(3)
 
 FEW_FAULTS, DESCENT_STEPS = 30, 150  # beyond these, the interior method is the cheaper way to a working set
 INTERIOR_STEPS = 200
@@ -56,7 +57,7 @@ class RegularizedQP:
 
     def convexify(self, released_only: bool = False) -> None:
         """Shifts the free variables, or those set free since the last call, until the objective is convex."""
-        self._finished(self._ready().convexify(released_only))
+        self._run(self.engine.convexify, released_only)
 
     def is_convex(self) -> bool:
         """Whether the objective is strictly convex in the free variables as it stands."""
@@ -73,18 +74,18 @@ class RegularizedQP:
         return values
 
     def pivot(self) -> bool:
-        return self._finished(self._ready().pivot())
+        return self._run(self.engine.pivot)
 
     def descend(self, steps: int = DESCENT_STEPS) -> bool:
-        return self._finished(self._ready().descend(steps))
+        return self._run(self.engine.descend, steps)
 
     def interior(self, tolerance: float, recenter: bool) -> bool:
-        return self._finished(self._ready().interior(INTERIOR_STEPS, tolerance, recenter))
+        return self._run(self.engine.interior, INTERIOR_STEPS, tolerance, recenter)
 
     def respond(self, rhs: Vector) -> Vector:
         """The solution of the Newton equations on the working set for any right-hand side; NaN if not convex."""
         solution = np.empty(len(rhs))
-        return solution if self._finished(self._ready().respond(rhs, solution)) else np.full(len(rhs), math.nan)
+        return solution if self._run(self.engine.respond, rhs, solution) else np.full(len(rhs), math.nan)
 
     def solve_nearby(self, monotone: bool = False, patient: bool = True) -> bool:
         """Solves the program by changes to the working set, unless that would take many.
@@ -119,22 +120,24 @@ class RegularizedQP:
         np.copyto(self.w, self.lower, where=self.state == AT_LOWER)
         np.copyto(self.w, self.upper, where=self.state == AT_UPPER)
 
-    def _ready(self) -> QPEngine:
-        engine, layout = self.engine, self.layout
-        if not engine.attached:
-            if layout.analysis is None:
-                since = perf_counter()
-                layout.analysis = analyze(layout.pattern, self.values)
-                self.ledger.charge("analyses", "factorization", since)
-            assert isinstance(layout.analysis, NativeAnalysis)
-            engine.attach(layout.analysis.symbolic, self._threads or 0)
-        engine.seconds = self.ledger.remaining
-        return engine
+    def _attach(self) -> None:
+        layout = self.layout
+        if layout.analysis is None:
+            since = perf_counter()
+            layout.analysis = self.ledger.in_time(analyze, layout.pattern, self.values)
+            self.ledger.charge("analyses", "factorization", since)
+        assert isinstance(layout.analysis, NativeAnalysis)
+        self.engine.attach(layout.analysis.symbolic, self._threads or 0)
 
-    def _finished(self, outcome: int) -> bool:
-        self.ledger.seconds["factorization"] += self.engine.book(self.ledger.counts)
-        if outcome == OUT_OF_TIME:
-            raise OutOfTime
+    def _run(self, method: Callable[..., int], *arguments: object) -> bool:
+        """Whether a method of the engine finished."""
+        self.ledger.check_time()
+        if not self.engine.attached:
+            self._attach()
+        try:
+            outcome = self.ledger.in_time(method, *arguments)
+        finally:
+            self.ledger.seconds["factorization"] += self.engine.book(self.ledger.counts)
         if outcome == NOT_CONVEXIFIED:
             raise Uncorrectable("no shift of the Hessian gives the quadratic program a finite step")
         return outcome == SOLVED

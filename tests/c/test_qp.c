@@ -38,7 +38,7 @@ static void generate(program *p, uint64_t seed, double curvature) {
     p->qp = (snlp_qp){.n = N, .m = M, .start = p->start, .index = p->index, .values = p->values, .linear = p->linear,
                       .lower = p->lower, .upper = p->upper, .center = p->center, .diagonal = p->diagonal, .w = p->w,
                       .gradient = p->gradient, .state = p->state, .primal_tolerance = 1e-12, .dual_tolerance = 1e-12,
-                      .longest_step = 100, .seconds = INFINITY};
+                      .longest_step = 100};
 }
 
 /* The optimality conditions of the program with the diagonal that the method left. */

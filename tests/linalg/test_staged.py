@@ -98,7 +98,7 @@ def test_two_stage(first_stage, shape):
         variables = first[first < n]
         if first_stage == "tiling":
             assert rows.size == len(first)
-            assert np.any(D) or len(rows) == sp.csgraph.structural_rank(sp.csr_matrix(J))
+            assert np.any(D) or len(rows) == sp.csgraph.structural_rank(sp.csr_matrix(J.toarray()))
         elif first_stage == "refined":
             assert dense_inertia(A[np.ix_(first, first)], 0) == (len(variables), len(first) - len(variables), 0)
         else:

@@ -6,7 +6,7 @@ static const double FIRST_SHIFT = 1e-4, LEAST_SHIFT = 1e-20, GREATEST_SHIFT = 1e
 static const double FIRST_GROWTH = 100, GROWTH = 8, DECAY = 3, FIRST_DUAL_SHARE = 1e-8;
 
 /* One pass cannot come back to a pivot, so it takes any below this, in the scaled matrix, for zero. */
-static const double NEGLIGIBLE = 1e-11, SAFE_MARGIN = 1e4;
+static const double NEGLIGIBLE = 1e-11, SAFE_MARGIN = 1e4, SAFE_INVERSE = 1e12;
 
 typedef struct {
     snlp_factor *factor;
@@ -27,17 +27,32 @@ static bool is_right(const job *k) {
     return !k->factor->tally.zero && k->factor->tally.negative == k->factor->symbolic->pattern.n - k->variables;
 }
 
-/* An ill-conditioned choice of independent constraints can leave the shifted ones next to singular. Trials shift all.
- */
-static bool is_safely_right(const job *k) {
-    return is_right(k) && (k->factor->zero_tolerance >= 0 || k->factor->margin > SAFE_MARGIN);
+/* An estimate of the norm of the scaled matrix's inverse, from one solve with a random vector. */
+static double inverse_norm(snlp_factor *f, double *x) {
+    const int32_t n = f->symbolic->pattern.n;
+    uint64_t random = 1;
+    for (int32_t j = 0; j < n; j++) {
+        random = random * 6364136223846793005u + 1442695040888963407u;
+        x[j] = 0x1p-62 * (double)(int64_t)random / f->row_scale[j];
+    }
+    snlp_solve_one(f, x, x);
+    double norm = 0;
+    for (int32_t j = 0; j < n; j++) norm = snlp_larger(norm, fabs(x[j]) / f->row_scale[j]);
+    return norm;
 }
 
-static snlp_status in_one_pass(const job *k) {
+/* One pass shifts few rows, and an ill-conditioned choice of them leaves a matrix next to singular. Trials shift all. */
+static bool is_safely_right(const job *k, double *work) {
+    snlp_factor *f = k->factor;
+    if (!is_right(k) || f->zero_tolerance >= 0) return is_right(k);
+    bool changed = false;
+    for (int32_t j = 0; j < f->symbolic->pattern.n; j++) changed |= k->change[j] != 0;
+    return f->margin > SAFE_MARGIN && (!changed || inverse_norm(f, work) < SAFE_INVERSE);
+}
+
+static snlp_status in_one_pass(const job *k, double *scaled) {
     snlp_factor *f = k->factor;
     const snlp_symbolic *s = f->symbolic;
-    double *scaled = SNLP_NEW(double, s->pattern.n);
-    if (!scaled) return SNLP_OUT_OF_MEMORY;
     ++*k->factorizations;
     const snlp_status status =
         snlp_refactor_controlled(f, k->values, k->variables, f->rule.limit, NEGLIGIBLE,
@@ -46,7 +61,6 @@ static snlp_status in_one_pass(const job *k) {
         k->change[s->permutation[j]] = scaled[j] / f->scale[j] / f->scale[j];
         f->values[s->pattern.start[s->permutation[j]]] += scaled[j];
     }
-    snlp_release(scaled);
     return status || f->zero_tolerance >= 0 ? status : snlp_find_zeros(f);
 }
 
@@ -96,14 +110,16 @@ snlp_status snlp_convexify(snlp_factor *f, const double *values, int32_t variabl
     if (status) return status;
     const job k = {f, values, variables, jacobian_size(&a, variables), change, factorizations};
     *factorizations = 0;
-    if (method == SNLP_INERTIA_CONTROLLING && ((status = in_one_pass(&k)) || is_safely_right(&k))) return status;
-
     double *trial = SNLP_NEW(double, a.start[a.n]);
-    const int64_t max_negative = f->max_negative;
-    if (trial && a.n) memcpy(trial, values, (size_t)a.start[a.n] * sizeof *trial);
-    f->max_negative = a.n - variables;
-    status = trial ? by_trial(&k, method == SNLP_FULL_DIAGONAL, trial, shift) : SNLP_OUT_OF_MEMORY;
-    f->max_negative = max_negative;
+    const bool one_pass = method == SNLP_INERTIA_CONTROLLING;
+    status = !trial ? SNLP_OUT_OF_MEMORY : one_pass ? in_one_pass(&k, trial) : SNLP_OK;
+    if (!status && !(one_pass && is_safely_right(&k, trial))) {
+        const int64_t max_negative = f->max_negative;
+        if (a.n) memcpy(trial, values, (size_t)a.start[a.n] * sizeof *trial);
+        f->max_negative = a.n - variables;
+        status = by_trial(&k, method == SNLP_FULL_DIAGONAL, trial, shift);
+        f->max_negative = max_negative;
+    }
     f->factored = !status;
     snlp_release(trial);
     return status;
