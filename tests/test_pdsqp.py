@@ -172,6 +172,16 @@ def test_a_warm_start_keeps_the_working_set_and_the_analysis(name, size, paramet
         assert start is not first or "analyses" not in warm.counts
 
 
+def test_auto_leaves_a_warm_start_to_ipm_only_if_the_active_set_moves_far():
+    model = problems.control(2000)
+    first = sparsenlp.solve(model, "dcpdsqp")
+    for factor, methods in ((1 + 1e-7, ("dcpdsqp",)), (1.1, ("dcpdsqp", "ipm"))):
+        model["initial"].value = [factor, 0.0]
+        warm, cold = sparsenlp.solve(model, warm_start=first), sparsenlp.solve(model)
+        assert (warm.status, warm.methods) == ("optimal", methods) and not warm.counts.get("interior_iterations")
+        assert warm.fun == pytest.approx(cold.fun, rel=1e-5)
+
+
 def test_a_fine_discretization_takes_no_more_iterations():
     coarse, fine = (sparsenlp.solve(problems.control(steps), "dcpdsqp") for steps in (100, 5000))
     assert fine.status == "optimal" and fine.nit <= coarse.nit + 1

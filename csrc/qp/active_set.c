@@ -43,14 +43,14 @@ static int32_t mend_all(snlp_qp_solver *solver) {
 
 /* A round that mends few faults costs only updates, so it earns more patience. */
 static bool is_worth_a_round(int32_t round, int32_t idle, int32_t fewest) {
-    return fewest <= FEW_FAULTS ? round < 40 && idle < 6 : round < 12 && idle < 2;
+    return fewest <= FEW_FAULTS ? idle < 6 : round < 12 && idle < 2;
 }
 
-snlp_qp_outcome snlp_qp_pivot(snlp_qp_solver *solver, int32_t *fewest) {
+snlp_qp_outcome snlp_qp_pivot(snlp_qp_solver *solver, int32_t rounds, int32_t *fewest) {
     snlp_qp *qp = solver->qp;
     snlp_qp_begin(solver);
     *fewest = INT32_MAX;
-    for (int32_t round = 0, idle = 0; is_worth_a_round(round, idle, *fewest); round++) {
+    for (int32_t round = 0, idle = 0; round < rounds && is_worth_a_round(round, idle, *fewest); round++) {
         for (int32_t i = 0; i < solver->size; i++) qp->w[i] = clip(qp, i, bound(qp, i, qp->state[i]));
         snlp_qp_outcome outcome = snlp_qp_newton(solver);
         if (outcome != SNLP_QP_UNFINISHED) return outcome;

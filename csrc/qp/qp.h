@@ -71,9 +71,9 @@ double snlp_qp_evaluate(snlp_qp_solver *solver);
 snlp_qp_outcome snlp_qp_convexify(snlp_qp_solver *solver, bool released_only);
 
 /* Block pivoting: goes to the minimizer on the working set, then mends every broken bound and every wrong multiplier
- * at once. It gives up when their least number, which `faults` receives, stops falling. Unless it has solved the
- * program, w may lie outside its bounds. */
-snlp_qp_outcome snlp_qp_pivot(snlp_qp_solver *solver, int32_t *faults);
+ * at once. It gives up after `rounds`, or when their least number, which `faults` receives, stops falling. Unless it
+ * has solved the program, w may lie outside its bounds. */
+snlp_qp_outcome snlp_qp_pivot(snlp_qp_solver *solver, int32_t rounds, int32_t *faults);
 
 /* The primal active-set method, one change at a time, from w moved into its bounds. The objective never rises. */
 snlp_qp_outcome snlp_qp_descend(snlp_qp_solver *solver, int64_t iterations);

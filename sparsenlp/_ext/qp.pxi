@@ -31,7 +31,7 @@ cdef extern from "qp/qp.h" nogil:
     snlp_status snlp_qp_status(const snlp_qp_solver *solver)
     double snlp_qp_evaluate(snlp_qp_solver *solver)
     snlp_qp_outcome snlp_qp_convexify(snlp_qp_solver *solver, bint released_only)
-    snlp_qp_outcome snlp_qp_pivot(snlp_qp_solver *solver, int32_t *faults)
+    snlp_qp_outcome snlp_qp_pivot(snlp_qp_solver *solver, int32_t rounds, int32_t *faults)
     snlp_qp_outcome snlp_qp_descend(snlp_qp_solver *solver, int64_t iterations)
     snlp_qp_outcome snlp_qp_interior(snlp_qp_solver *solver, int32_t iterations, double tolerance, bint recenter)
     snlp_qp_outcome snlp_qp_respond(snlp_qp_solver *solver, const double *b, double *p)
@@ -120,10 +120,10 @@ cdef class QPEngine:
             outcome = snlp_qp_convexify(solver, released_only)
         return self.checked(outcome)
 
-    def pivot(self):
+    def pivot(self, int32_t rounds):
         cdef snlp_qp_solver *solver = self.ready()
         with nogil:
-            outcome = snlp_qp_pivot(solver, &self.faults)
+            outcome = snlp_qp_pivot(solver, rounds, &self.faults)
         return self.checked(outcome)
 
     def descend(self, int64_t iterations):

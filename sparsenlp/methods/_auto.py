@@ -38,7 +38,8 @@ def _attempts(run: Run) -> Iterator[Stop]:
         run.restart(x0 if best is None else best.x, 0 * y0)
 
     if run.warm and exact:
-        yield run.attempt("dcpdsqp", Patience(WARM_SQP_ITERATIONS))
+        if (stop := run.attempt("dcpdsqp", Patience(WARM_SQP_ITERATIONS))).status not in SETBACKS:
+            yield stop
         run.restart(x0, y0, warm=True)
     yield attempt("ipm", 0.5)
     from_best()

@@ -17,7 +17,7 @@ AT_LOWER, FREE, AT_UPPER, HELD = -1, 0, 1, 2
 SOLVED, UNFINISHED, NOT_CONVEXIFIED = range(3)
 
 FEW_FAULTS, DESCENT_STEPS = 30, 150  # beyond these, the interior method is the cheaper way to a working set
-INTERIOR_STEPS = 200
+PIVOT_ROUNDS, INTERIOR_STEPS = 40, 200
 SMALL = 3000
 
 
@@ -73,8 +73,8 @@ class RegularizedQP:
         )
         return values
 
-    def pivot(self) -> bool:
-        return self._run(self.engine.pivot)
+    def pivot(self, rounds: int = PIVOT_ROUNDS) -> bool:
+        return self._run(self.engine.pivot, rounds)
 
     def descend(self, steps: int = DESCENT_STEPS) -> bool:
         return self._run(self.engine.descend, steps)

@@ -58,7 +58,7 @@ static snlp_qp_outcome apply(snlp_qp_solver *solver, method chosen) {
     snlp_qp_outcome outcome = chosen == INTERIOR ? snlp_qp_interior(solver, 100, 1e-10, false) : SNLP_QP_SOLVED;
     if (outcome == SNLP_QP_SOLVED) outcome = snlp_qp_convexify(solver, false);
     if (outcome != SNLP_QP_SOLVED) return outcome;
-    if (chosen != DESCENT) outcome = snlp_qp_pivot(solver, &faults);
+    if (chosen != DESCENT) outcome = snlp_qp_pivot(solver, 40, &faults);
     return chosen == DESCENT || outcome == SNLP_QP_UNFINISHED ? snlp_qp_descend(solver, 1000) : outcome;
 }
 

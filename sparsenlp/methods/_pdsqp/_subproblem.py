@@ -6,12 +6,15 @@ from sparsenlp._ext._vectors import dot, largest
 from sparsenlp._types import Vector
 from sparsenlp.kkt import Layout
 from sparsenlp.methods._pdsqp._merit import LONGEST_STEP, Direction, Merit
+from sparsenlp.methods._result import Status
 from sparsenlp.methods._run import Run
+from sparsenlp.methods._stopping import Stop
 from sparsenlp.model._form import Form, Point
-from sparsenlp.qp._regularized import AT_LOWER, AT_UPPER, FREE, RegularizedQP
+from sparsenlp.qp._regularized import AT_LOWER, AT_UPPER, FREE, SMALL, RegularizedQP
 
 LEAST_CURVATURE = 1e-8  # lambda_min
 EXACT, INEXACT = 1e-9, 1e-4  # the subproblem's tolerances, relative to the residuals of the iterate
+HASTY_ROUNDS = 7  # of block pivoting, in `auto`: beyond them, a warm ipm is the faster way
 TRUSTED_DISTANCE = 1e-3  # from a bound that a warm start's multiplier may call active
 
 
@@ -29,6 +32,7 @@ class Subproblem:
         layout = run.layout(*patterns) if run.options.backend in ("auto", "native") else Layout(*patterns, "native")
         self.qp = RegularizedQP(layout, run.ledger, run.options.threads)
         self._damping, self._inexact, self._settled = 0.0, INEXACT, False
+        self._hasty = run.warm and run.options.method == "auto" and len(self.qp.w) > SMALL
 
     def restart(self, point: Point, y: Vector, trust_multipliers: bool) -> None:
         """Guesses the working set: the bounds that are reached or broken, and those nearer than their multipliers."""
@@ -111,6 +115,10 @@ class Subproblem:
         qp = self.qp
         qp.w[:] = qp.center
         qp.w[qp.y] = y
-        if not qp.solve_nearby(patient=False):
+        if self._hasty:
+            qp.convexify()
+            if not qp.pivot(HASTY_ROUNDS):
+                raise Stop(Status.STALLED, "the active set has changed too much for SQP to pay")
+        elif not qp.solve_nearby(patient=False):
             qp.solve_afresh(max(1e-2 * qp.engine.dual_tolerance, 1e-11), patient=False)
         return Direction(qp.w[qp.x].copy(), qp.w[qp.y] - y, qp.w[qp.s] - qp.center[qp.s])
