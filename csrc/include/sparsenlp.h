@@ -24,7 +24,7 @@ typedef enum {
     SNLP_NOT_FACTORED = 6,    /* the handle's last factorization did not finish */
     SNLP_INTERRUPTED = 7,
     SNLP_WRONG_INERTIA = 8,   /* stopped early, at more negative eigenvalues than the caller allows */
-    SNLP_TOO_LARGE = 9,       /* the predicted storage exceeds the machine's memory; nothing was allocated */
+    SNLP_TOO_LARGE = 9,       /* the predicted storage, or that of delayed pivots, exceeds the machine's memory */
     SNLP_ORDERING_FAILED = 10,
     SNLP_SINGULAR = 11        /* the operation needs a nonsingular matrix */
 } snlp_status;
@@ -57,7 +57,8 @@ typedef enum {
     SNLP_PIVOT_THRESHOLD = 1, /* u in (0, 0.5]: no entry of L exceeds 1/u in the scaled matrix */
     SNLP_ZERO_TOLERANCE = 2,  /* a column of the scaled matrix that falls below this is a zero eigenvalue; negative,
                                * the default: a pivot is zero when its estimated rounding error is as large */
-    SNLP_MAX_NEGATIVE = 3     /* stop with SNLP_WRONG_INERTIA beyond this many; negative, the default: never */
+    SNLP_MAX_NEGATIVE = 3     /* stop with SNLP_WRONG_INERTIA beyond this many, and with SNLP_SINGULAR where a large
+                               * null space would make the factor dense; negative, the default: never */
 } snlp_option;
 
 /* Sets an option for the factorizations that follow. */

@@ -95,7 +95,7 @@ class KKTSystem:
     def factor(self, shift: float = 0.0, dual_shift: float = 0.0, stop_early: bool = False) -> Inertia | None:
         """Factors with the shifts added to `primal` and `dual`.
 
-        Returns None if the backend cannot, or, with stop_early, once there are more than m negative eigenvalues.
+        Returns None if the backend cannot, or, with stop_early, once the inertia cannot be (n, m, 0).
         """
         self._set_shifts(shift, dual_shift)
         return self._factor(stop_early)
@@ -167,7 +167,7 @@ class KKTSystem:
             self._border.forget()
         try:
             return self._ledger.in_time(self._solver.factor, self.values, self.m if stop_early else None)
-        except (UnsuitableMatrix, ArithmeticError):
+        except (UnsuitableMatrix, ArithmeticError, np.linalg.LinAlgError):
             self._refused = True
             return None
         finally:

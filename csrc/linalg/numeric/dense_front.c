@@ -9,6 +9,11 @@
 /* Assembly is shared in pieces of about this many numbers. */
 enum { NUMBERS_PER_TASK = 1 << 15 };
 
+/* More delayed columns than rows to pair them with, all too small for this limit on the multipliers, show that the
+ * matrix is singular to half the digits. Such a pile grows with every front above it. */
+static const double LOOSE_LIMIT = 1e8;
+enum { PILE = 128 };
+
 typedef struct {
     const snlp_factor *factor;
     const snlp_front *front;
@@ -146,6 +151,19 @@ static snlp_status eliminate_under_control(snlp_worker *worker, snlp_elimination
     return status;
 }
 
+/* Whether the front can afford its delayed pivots. A caller who limits the inertia has no use for a singular matrix. */
+static snlp_status admit_delays(const snlp_factor *factor, const snlp_front *front, int32_t received,
+                                snlp_tally *tally) {
+    if (!received) return SNLP_OK;
+    const int32_t planned = snlp_front_order(front), columns = front->pivots + received, order = planned + received;
+    const bool hopeless = received > planned + PILE && factor->rule.limit >= LOOSE_LIMIT && !factor->rule.control;
+    if (hopeless && factor->max_negative >= 0) return SNLP_SINGULAR;
+    tally->delay_flops += snlp_panel_flops(columns, order) - snlp_panel_flops(front->pivots, planned);
+    tally->delay_bytes += 8.0 * ((double)order * columns - (double)planned * front->pivots);
+    const bool fits = snlp_fits_in_memory(factor->symbolic->bytes + 2 * tally->delay_bytes);
+    return fits && tally->delay_flops <= factor->delay_budget ? SNLP_OK : SNLP_TOO_LARGE;
+}
+
 snlp_status snlp_dense_front(snlp_worker *worker, snlp_segment_state *segment, int32_t f) {
     snlp_factor *factor = worker->factor;
     const snlp_symbolic *s = factor->symbolic;
@@ -155,10 +173,8 @@ snlp_status snlp_dense_front(snlp_worker *worker, snlp_segment_state *segment, i
         a.received += factor->fronts[c].panel ? factor->fronts[c].panel->delayed : 0;
     const int32_t columns = front->pivots + a.received, order = columns + front->rest;
     const int64_t height = snlp_up8(order);
-    segment->tally.delay_flops +=
-        snlp_panel_flops(columns, order) - snlp_panel_flops(front->pivots, order - a.received);
-    if (segment->tally.delay_flops > factor->delay_budget || !snlp_fits_in_memory(8.0 * (double)height * columns))
-        return SNLP_TOO_LARGE;
+    snlp_status status = admit_delays(factor, front, a.received, &segment->tally);
+    if (status) return status;
     double *space = snlp_reserve(&worker->pivoting, 3 * height + snlp_elimination_work(order, columns));
     snlp_panel *panel = a.panel = factor->fronts[f].panel = append_panel(segment, f, order, columns);
     if (!space || !panel) return SNLP_OUT_OF_MEMORY;
@@ -180,8 +196,7 @@ snlp_status snlp_dense_front(snlp_worker *worker, snlp_segment_state *segment, i
     if (snlp_front_is_small(front) && e.rule.planned > e.rule.limit)
         segment->tally.multiplier = e.rule.limit = e.rule.planned;
     if (factor->status || f == s->kept_front) return (snlp_status)factor->status;
-    const snlp_status status =
-        e.rule.control ? eliminate_under_control(worker, &e, front, &segment->tally) : snlp_eliminate(worker, &e);
+    status = e.rule.control ? eliminate_under_control(worker, &e, front, &segment->tally) : snlp_eliminate(worker, &e);
     if (status) return status;
     panel->eliminated = e.done, panel->delayed = columns - e.done;
     if (front->parent < 0 && panel->delayed) return SNLP_NOT_FINITE; /* a root of finite numbers always has a pivot */

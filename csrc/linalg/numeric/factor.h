@@ -28,6 +28,7 @@ typedef struct {
     double entries, flops; /* beyond the prediction */
     double multiplier;     /* the largest in a small front */
     double delay_flops;    /* that delayed pivots added */
+    double delay_bytes;    /* of the panels that received them */
     int32_t largest_front;
     bool committed; /* under control: pivots of the wrong sign are now changed, not delayed */
 } snlp_tally;

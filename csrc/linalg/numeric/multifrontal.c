@@ -13,6 +13,7 @@ static void add_tally(snlp_tally *sum, const snlp_tally *t) {
     sum->negative += t->negative, sum->zero += t->zero, sum->two_by_two += t->two_by_two;
     sum->delayed += t->delayed, sum->repivoted += t->repivoted;
     sum->entries += t->entries, sum->flops += t->flops, sum->delay_flops += t->delay_flops;
+    sum->delay_bytes += t->delay_bytes;
     sum->largest_front = (int32_t)snlp_max(sum->largest_front, t->largest_front);
     sum->multiplier = snlp_larger(sum->multiplier, t->multiplier);
     sum->committed |= t->committed;
@@ -73,8 +74,9 @@ static void factor_segment(void *context, int32_t g, snlp_worker *worker) {
         if (!segment->verdict) segment->verdict = factor->segments[c].verdict;
     }
     if (!segment->verdict) segment->verdict = factor_fronts(worker, &s->segments[g], segment);
-    if (segment->verdict && segment->verdict != SNLP_WRONG_INERTIA && segment->verdict != SNLP_TOO_LARGE)
-        snlp_fail(factor, segment->verdict);
+    const snlp_status verdict = segment->verdict;
+    if (verdict && verdict != SNLP_WRONG_INERTIA && verdict != SNLP_TOO_LARGE && verdict != SNLP_SINGULAR)
+        snlp_fail(factor, verdict);
 }
 
 /* Once one segment has shown that the inertia is wrong, no other needs to find that out again. Threads would learn of

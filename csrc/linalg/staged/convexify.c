@@ -41,7 +41,8 @@ static double inverse_norm(snlp_factor *f, double *x) {
     return norm;
 }
 
-/* One pass shifts few rows, and an ill-conditioned choice of them leaves a matrix next to singular. Trials shift all. */
+/* One pass shifts few rows, and an ill-conditioned choice of them leaves a matrix next to singular. Trials shift all.
+ */
 static bool is_safely_right(const job *k, double *work) {
     snlp_factor *f = k->factor;
     if (!is_right(k) || f->zero_tolerance >= 0) return is_right(k);
@@ -89,9 +90,12 @@ static snlp_status by_trial(const job *k, bool full, double *trial, double *last
     double shift = 0, dual = 0;
     for (;;) {
         const snlp_status status = try_shift(k, trial, shift, full ? shift / (1 + 2 * shift) : 0, dual);
-        if (status && status != SNLP_WRONG_INERTIA) return status;
+        if (status && status != SNLP_WRONG_INERTIA && status != SNLP_SINGULAR) return status;
         if (!status && is_right(k)) break;
-        if (!status && lacks_rank(k)) dual = dual ? FIRST_GROWTH * dual : FIRST_DUAL_SHARE;
+        /* A null space that outlasts a shift as large as J belongs to the constraints. */
+        const bool dependent = status == SNLP_SINGULAR && shift > k->jacobian_size;
+        if (dependent) shift = 0;
+        if (dependent || (!status && lacks_rank(k))) dual = dual ? FIRST_GROWTH * dual : FIRST_DUAL_SHARE;
         else if (shift) shift *= *last ? GROWTH : FIRST_GROWTH;
         else shift = *last ? snlp_larger(LEAST_SHIFT, *last / DECAY) : FIRST_SHIFT;
         if (shift > GREATEST_SHIFT || dual > GREATEST_SHIFT) return SNLP_NOT_FINITE;
@@ -113,7 +117,7 @@ snlp_status snlp_convexify(snlp_factor *f, const double *values, int32_t variabl
     double *trial = SNLP_NEW(double, a.start[a.n]);
     const bool one_pass = method == SNLP_INERTIA_CONTROLLING;
     status = !trial ? SNLP_OUT_OF_MEMORY : one_pass ? in_one_pass(&k, trial) : SNLP_OK;
-    if (!status && !(one_pass && is_safely_right(&k, trial))) {
+    if (status == SNLP_TOO_LARGE || (!status && !(one_pass && is_safely_right(&k, trial)))) {
         const int64_t max_negative = f->max_negative;
         if (a.n) memcpy(trial, values, (size_t)a.start[a.n] * sizeof *trial);
         f->max_negative = a.n - variables;
