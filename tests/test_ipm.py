@@ -128,3 +128,26 @@ def test_auto_goes_on_from_the_best_point(monkeypatch, status):
     result = sparsenlp.solve((model := hs007()).problem(), callback=seen.append)
     model.check(result)
     assert result.methods == ("ipm", "elastic") and seen[2].x.tolist() == [0.0, 1.7]
+
+
+def test_the_first_multipliers_are_the_least_squares_ones_on_a_fine_mesh():
+    steps, model, seen = 20_000, Model(), []
+    state, control = model.variable(steps + 1), model.variable(steps)
+    model.constraint(state[1:] - state[:-1] == np.sin(control) / steps)
+    model.constraint(state[0] == 1)
+    model.minimize(state[-1])
+    solve(model, "ipm", max_iter=1, scaling=False, callback=seen.append)
+    exact = np.cosh(np.linspace(0, 1, steps)) / np.cosh(1)  # the normal equations are y'' = y, y'(0) = 0 and y(1) = 1
+    np.testing.assert_allclose(-seen[0].y[:steps], exact, rtol=1e-3)
+
+
+def test_charges_on_a_sphere_do_not_leave_it_to_lower_their_energy():
+    count, model, seen = 72, Model(), []
+    start = np.random.default_rng(0).normal(size=(3, count))
+    x, y, z = (model.variable(count, start=row) for row in start / np.linalg.norm(start, axis=0))
+    i, j = np.triu_indices(count, 1)
+    model.constraint(x**2 + y**2 + z**2 == 1)
+    model.minimize((((x[i] - x[j]) ** 2 + (y[i] - y[j]) ** 2 + (z[i] - z[j]) ** 2) ** -0.5).sum())
+    result = solve(model, "ipm", callback=seen.append)
+    assert result.status == "optimal" and result.fun == pytest.approx(2255.0012, rel=3e-4)  # Thomson's problem
+    assert max(iteration.violation for iteration in seen) < 0.25

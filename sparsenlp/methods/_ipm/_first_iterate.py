@@ -13,6 +13,7 @@ from sparsenlp.model._form import Form, Point, pushed_inside
 
 COLD_MU = 0.1
 LARGEST_ESTIMATE = 1e3
+ESTIMATE_DAMPING = 1e-12  # must stay below the eigenvalues of JJ', which fall as the square of a mesh width
 WARM_PUSH = 1e-9
 WALL_PUSH = 50  # times bound_push
 PIVOT_THRESHOLD = 1e-8
@@ -59,7 +60,7 @@ def _estimate_multipliers(problem: Barrier, iterate: Iterate, mu: float) -> None
         # The ordering should suit the matrices to come, and not the one below.
         problem.assemble(iterate, np.nan_to_num(form.hessian(iterate.point.x, iterate.y), posinf=0, neginf=0))
         kkt.analyze()
-    kkt.assemble(None, iterate.point.jacobian, 1.0, np.where(form.cl < form.cu, 1.0, 1e-8))
+    kkt.assemble(None, iterate.point.jacobian, 1.0, np.where(form.cl < form.cu, 1.0, ESTIMATE_DAMPING))
     if kkt.factor() == (form.n, form.m, 0):
         y = kkt.solve(-problem.dual_residual(iterate), math.inf)[form.n :]
         if largest(y) <= LARGEST_ESTIMATE:

@@ -17,6 +17,7 @@ THETA_MARGIN, MERIT_MARGIN, ARMIJO = 1e-5, 1e-8, 1e-8
 THETA_POWER, SLOPE_POWER = 1.1, 2.3
 MAX_CORRECTIONS = 4
 THETA_GROWTH = 10.0  # the most, in one step, once the violation is a tenth of the first
+PRICED_THETA = 1e-6
 BLOCKED = 0.5  # a step that the bounds cut to less than this is projected
 MAX_PAUSE = 4
 WILD_RESIDUAL = 100.0  # a dual residual this many times the gradient means that the step in y was wrong
@@ -50,6 +51,8 @@ class Reference(NamedTuple):
     theta: float
     merit: float
     slope: float
+    y: Vector
+    violation: Vector
 
 
 def boundary_fraction(mu: float) -> float:
@@ -73,7 +76,8 @@ class LineSearch:
         self.filter.clear()
 
     def reference(self, iterate: Iterate, direction: Direction, mu: float) -> Reference:
-        return Reference(iterate.theta, self.problem.merit(iterate, mu), self.problem.slope(iterate, direction, mu))
+        merit, slope = self.problem.merit(iterate, mu), self.problem.slope(iterate, direction, mu)
+        return Reference(iterate.theta, merit, slope, iterate.y, iterate.violation)
 
     def forbid(self, theta: float, merit: float) -> None:
         self.filter.add((1 - THETA_MARGIN) * theta if theta > self._feasible else 0.0, merit - MERIT_MARGIN * theta)
@@ -109,6 +113,8 @@ class LineSearch:
             return ""
         merit = self.problem.merit(trial, mu)
         rise = merit - here.merit - 10 * EPSILON * abs(here.merit)
+        if self._is_bought(here, trial, rise):
+            return ""
         armijo = self._aims_at_merit(here, alpha) and rise <= ARMIJO * alpha * here.slope
         if here.theta <= self._small_theta and self._aims_at_merit(here, alpha):
             better = armijo
@@ -159,6 +165,15 @@ class LineSearch:
         if step.note in ("h", "H"):
             self.forbid(here.theta, here.merit)
         return step
+
+    def _is_bought(self, here: Reference, trial: Iterate, rise: float) -> bool:
+        """Whether a shifted step gains less than the multipliers charge for the violation that it adds.
+
+        The filter would take it for its lower merit, and the way back spoils the multipliers and so the next Hessian.
+        """
+        if not (self.problem.kkt.shift and self.problem.weight and trial.theta > max(here.theta, PRICED_THETA)):
+            return False
+        return rise + dot(here.y, trial.violation - here.violation) > 0
 
     def _aims_at_merit(self, here: Reference, alpha: float) -> bool:
         return here.slope < 0 and alpha * min(-here.slope, 1e100) ** SLOPE_POWER > min(here.theta, 1e100) ** THETA_POWER
