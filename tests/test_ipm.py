@@ -151,3 +151,15 @@ def test_charges_on_a_sphere_do_not_leave_it_to_lower_their_energy():
     result = solve(model, "ipm", callback=seen.append)
     assert result.status == "optimal" and result.fun == pytest.approx(2255.0012, rel=3e-4)  # Thomson's problem
     assert max(iteration.violation for iteration in seen) < 0.25
+
+
+def test_a_violation_tolerance_near_rounding_leaves_room_for_it():
+    count, model = 3200, Model()  # the cam of the COPS collection
+    angle, r = 2 * np.pi / (5 * (count + 1)), model.variable(count + 3, lb=1, ub=2, start=1.5)
+    model.constraint(r[[0, 1, -1]] == [1, 1, 2])
+    model.constraint(2 * np.cos(angle) * r[:-2] * r[2:] <= r[1:-1] * (r[:-2] + r[2:]))
+    model.constraint(r[1:] - r[:-1] <= 1.5 * angle)
+    model.maximize(np.pi / count * r[2:-1].sum())
+    result = solve(model, "ipm", violation_tol=1e-13)
+    assert result.status == "optimal" and result.violation <= 1e-13
+    assert result.fun == pytest.approx(4.274, abs=1e-3)

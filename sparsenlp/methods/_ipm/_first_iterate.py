@@ -49,7 +49,8 @@ def _off_the_walls(form: Form, x: Vector, push: float) -> Vector:
 
 def _relaxed(form: Form, tol: float) -> tuple[Vector, Vector]:
     """Inequalities widened by just under the tolerance, so that those which pinch each other have an interior."""
-    room, unit = 0.999 * tol * (form.cl < form.cu), np.minimum(1.0, form.row_scale)
+    spare = max(1e-3 * tol, min(0.5 * tol, 1e-12))  # for the rounding errors of a constraint at its widened bound
+    room, unit = (tol - spare) * (form.cl < form.cu), np.minimum(1.0, form.row_scale)
     return form.cl - room * np.maximum(unit, np.abs(form.cl)), form.cu + room * np.maximum(unit, np.abs(form.cu))
 
 
