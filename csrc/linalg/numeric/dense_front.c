@@ -14,6 +14,9 @@ enum { NUMBERS_PER_TASK = 1 << 15 };
 static const double LOOSE_LIMIT = 1e8;
 enum { PILE = 128 };
 
+/* Asking the system for its memory takes longer than a small front. */
+static const double BYTES_PER_CHECK = 1 << 24;
+
 typedef struct {
     const snlp_factor *factor;
     const snlp_front *front;
@@ -159,8 +162,10 @@ static snlp_status admit_delays(const snlp_factor *factor, const snlp_front *fro
     const bool hopeless = received > planned + PILE && factor->rule.limit >= LOOSE_LIMIT && !factor->rule.control;
     if (hopeless && factor->max_negative >= 0) return SNLP_SINGULAR;
     tally->delay_flops += snlp_panel_flops(columns, order) - snlp_panel_flops(front->pivots, planned);
+    const double before = tally->delay_bytes;
     tally->delay_bytes += 8.0 * ((double)order * columns - (double)planned * front->pivots);
-    const bool fits = snlp_fits_in_memory(factor->symbolic->bytes + 2 * tally->delay_bytes);
+    const bool unchecked = floor(tally->delay_bytes / BYTES_PER_CHECK) > floor(before / BYTES_PER_CHECK);
+    const bool fits = !unchecked || snlp_fits_in_memory(factor->symbolic->bytes + 2 * tally->delay_bytes);
     return fits && tally->delay_flops <= factor->delay_budget ? SNLP_OK : SNLP_TOO_LARGE;
 }
 
