@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from random_matrices import backward_error
+from scipy.optimize import linprog
 
 from sparsenlp import Model, linalg, solve
 
@@ -62,3 +63,16 @@ def test_a_start_without_curvature_is_solved(method):
     result = solve(model, method)
     assert result.status == "optimal"
     assert result.fun == pytest.approx(1, rel=1e-3)  # that of a constant control, by Jensen's inequality
+
+
+@pytest.mark.parametrize("method", ["ipm", "elastic", "pdsqp", "dcpdsqp", "s2qp", "filtersqp"])
+def test_hundreds_of_rows_on_two_variables_are_not_taken_for_a_null_space(method):
+    t, model = np.linspace(0, 1, 501), Model()
+    slope, height = 2 * t**2 - 1 - t * (1 - t), t * (1 - t)
+    top, x = model.variable(1), model.variable(1)
+    model.constraint(top - slope * x >= height)
+    model.minimize(top.sum())
+    result = solve(model, method)
+    assert result.status == "optimal"
+    simplex = linprog([1, 0], np.c_[-np.ones_like(t), slope], -height, bounds=(None, None))
+    assert result.fun == pytest.approx(simplex.fun, abs=1e-6)

@@ -57,8 +57,9 @@ typedef enum {
     SNLP_PIVOT_THRESHOLD = 1, /* u in (0, 0.5]: no entry of L exceeds 1/u in the scaled matrix */
     SNLP_ZERO_TOLERANCE = 2,  /* a column of the scaled matrix that falls below this is a zero eigenvalue; negative,
                                * the default: a pivot is zero when its estimated rounding error is as large */
-    SNLP_MAX_NEGATIVE = 3     /* stop with SNLP_WRONG_INERTIA beyond this many, and with SNLP_SINGULAR where a large
-                               * null space would make the factor dense; negative, the default: never */
+    SNLP_MAX_NEGATIVE = 3     /* stop with SNLP_WRONG_INERTIA beyond this many; negative, the default: never. With a
+                               * threshold of at most 1e-8 and a zero tolerance other than 0, also stop with
+                               * SNLP_SINGULAR where many eigenvalues next to zero would make the factor dense */
 } snlp_option;
 
 /* Sets an option for the factorizations that follow. */

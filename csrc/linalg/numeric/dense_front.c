@@ -154,13 +154,14 @@ static snlp_status eliminate_under_control(snlp_worker *worker, snlp_elimination
     return status;
 }
 
-/* Whether the front can afford its delayed pivots. A caller who limits the inertia has no use for a singular matrix. */
+/* Whether the front can afford its delayed pivots. A caller who limits the inertia has no use for a matrix that is next
+ * to singular, unless only exact zeros count. */
 static snlp_status admit_delays(const snlp_factor *factor, const snlp_front *front, int32_t received,
                                 snlp_tally *tally) {
     if (!received) return SNLP_OK;
     const int32_t planned = snlp_front_order(front), columns = front->pivots + received, order = planned + received;
     const bool hopeless = received > planned + PILE && factor->rule.limit >= LOOSE_LIMIT && !factor->rule.control;
-    if (hopeless && factor->max_negative >= 0) return SNLP_SINGULAR;
+    if (hopeless && factor->max_negative >= 0 && factor->zero_tolerance != 0) return SNLP_SINGULAR;
     tally->delay_flops += snlp_panel_flops(columns, order) - snlp_panel_flops(front->pivots, planned);
     const double before = tally->delay_bytes;
     tally->delay_bytes += 8.0 * ((double)order * columns - (double)planned * front->pivots);
