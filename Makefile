@@ -1,6 +1,6 @@
 # make demo       builds into .venv and solves an example     make lib         build/c/libsparsenlp.a, without Python
 # make test       the C tests under sanitizers, then pytest    make dist        the sdist and a wheel
-# make test-mpi   the mumps backend on 1, 2 and 4 ranks        make lint        ruff and mypy
+# make test-mpi   the mumps backend on 1, 2 and 4 ranks        make lint        ruff, mypy, the layers
 # make fuzz       the C entry points, for FUZZ_SECONDS         make warnings    gcc, clang and aarch64, with -Werror
 # make test-installs, make test-oldest: the package as others install it, and with the oldest versions that it allows
 
@@ -62,6 +62,7 @@ lint: install $(VENV)/extra-lint
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-cache
 
 COMPILERS ?= gcc clang aarch64-linux-gnu-gcc
 

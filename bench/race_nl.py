@@ -53,8 +53,8 @@ def judge(model: Path, answer: Path) -> tuple[bool, float, float]:
 
     from sparsenlp import read_nl
     from sparsenlp._ledger import Ledger
-    from sparsenlp.methods._stopping import measure
     from sparsenlp.model._form import Given
+    from sparsenlp.run._stopping import measure
 
     try:
         code, duals, x = read_sol(answer)

@@ -9,29 +9,29 @@ if TYPE_CHECKING:
     from sparsenlp._include import get_include as get_include
     from sparsenlp.interfaces._scipy import minimize as minimize
     from sparsenlp.interfaces._scipy import scipy_method as scipy_method
-    from sparsenlp.methods import Result as Result
-    from sparsenlp.methods import Status as Status
-    from sparsenlp.methods import solve as solve
-    from sparsenlp.methods._solve_qp import solve_qp as solve_qp
-    from sparsenlp.model import Model as Model
     from sparsenlp.model import Problem as Problem
     from sparsenlp.model import read_nl as read_nl
     from sparsenlp.model._check import check_derivatives as check_derivatives
+    from sparsenlp.modelling import Model as Model
+    from sparsenlp.run._result import Result as Result
+    from sparsenlp.run._result import Status as Status
+    from sparsenlp.solver._solve import solve as solve
+    from sparsenlp.solver._solve_qp import solve_qp as solve_qp
 
 __version__ = "0.1.0"
 
 # Each public name and the module that defines it. They load on first use, so a command pays only for what it runs.
 _HOMES = {
-    "Model": "model",
+    "Model": "modelling",
     "Problem": "model",
     "read_nl": "model",
     "check_derivatives": "model._check",
     "minimize": "interfaces._scipy",
     "scipy_method": "interfaces._scipy",
-    "Result": "methods",
-    "Status": "methods",
-    "solve": "methods",
-    "solve_qp": "methods._solve_qp",
+    "Result": "run._result",
+    "Status": "run._result",
+    "solve": "solver._solve",
+    "solve_qp": "solver._solve_qp",
     "get_include": "_include",
 }
 _PACKAGES = ("linalg", "problems")

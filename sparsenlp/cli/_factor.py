@@ -12,8 +12,8 @@ from sparsenlp.cli._request import _IMAGES
 from sparsenlp.cli._solve import _plain
 from sparsenlp.cli._spy import draw_patterns
 from sparsenlp.linalg import backends
-from sparsenlp.methods._options import nearest
-from sparsenlp.methods._plot import pyplot
+from sparsenlp.run._options import nearest
+from sparsenlp.run._plot import pyplot
 
 _KEYS = ("backend", "backends", "threads", "repeat")
 

@@ -3,7 +3,7 @@
 import textwrap
 
 from sparsenlp.interfaces._ipopt_options import ALIASES
-from sparsenlp.methods._options import describe_options
+from sparsenlp.run._options import describe_options
 
 _USAGE = """\
 usage: sparsenlp MODEL.nl [key=value ...]          solve a model, with an iteration log

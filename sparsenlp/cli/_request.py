@@ -33,7 +33,7 @@ class Request:
         elif flag == "--plot":
             self.plot = value
         else:
-            from sparsenlp.methods._options import nearest
+            from sparsenlp.run._options import nearest
 
             meant = next((known for known in _FLAGS if known.lower() == flag.lower()), None)
             hint = f"did you mean {meant!r}?" if meant else nearest(flag, _FLAGS)

@@ -11,9 +11,10 @@ import numpy as np
 from sparsenlp.cli._request import Request
 from sparsenlp.interfaces._ipopt_options import split_options, translate_options
 from sparsenlp.linalg import backends
-from sparsenlp.methods import Result, solve
-from sparsenlp.methods._options import nearest
 from sparsenlp.model import Problem
+from sparsenlp.run._options import nearest
+from sparsenlp.run._result import Result
+from sparsenlp.solver._solve import solve
 
 
 def settings(request: Request) -> dict[str, Any]:
@@ -44,7 +45,7 @@ def demo(arguments: list[str]) -> int:
 
 def solve_with(problem: Problem, request: Request, options: dict[str, Any]) -> Result:
     if request.plot is not None:  # a missing library should show before the solve, not after it
-        from sparsenlp.methods._plot import pyplot
+        from sparsenlp.run._plot import pyplot
 
         pyplot().switch_backend("agg")
     with contextlib.redirect_stdout(sys.stderr if request.json else sys.stdout):
@@ -60,7 +61,7 @@ def report(result: Result, request: Request, options: dict[str, Any], stem: str)
     elif not options["verbose"] and not request.ampl:
         print(f"{result.status}: objective {result.fun:.12g} after {result.nit} iterations; {result.message}")
     if request.plot is not None:
-        from sparsenlp.methods._plot import plot_history
+        from sparsenlp.run._plot import plot_history
 
         title = f"{os.path.basename(stem)}: {result.status}".replace("$", r"\$")
         plot_history(result.history, title, request.plot or stem + ".png")

@@ -4,7 +4,7 @@ import numpy as np
 
 from sparsenlp._types import Sparse, Vector
 from sparsenlp.cli._measure import mirrored
-from sparsenlp.methods._plot import pyplot
+from sparsenlp.run._plot import pyplot
 
 _PIXELS = 400
 

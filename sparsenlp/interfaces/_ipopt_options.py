@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from sparsenlp._files import read_lines
-from sparsenlp.methods._options import OPTIONS, check_option, nearest, parse_option
+from sparsenlp.run._options import OPTIONS, check_option, nearest, parse_option
 
 DEFAULT_FILES = ("sparsenlp.opt", "ipopt.opt")
 

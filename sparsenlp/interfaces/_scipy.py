@@ -11,8 +11,9 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from sparsenlp._types import ArrayLike
 from sparsenlp.interfaces._ipopt_options import translate_option
 from sparsenlp.interfaces._scipy_functions import box_of, constraint_blocks, joined_problem, objective_block
-from sparsenlp.methods import Result, Status, solve
-from sparsenlp.methods._result import Iteration
+from sparsenlp.run._iteration import Iteration
+from sparsenlp.run._result import Result, Status
+from sparsenlp.solver._solve import solve
 
 _CODES = {
     Status.OPTIMAL: 0,

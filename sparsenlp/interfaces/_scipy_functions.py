@@ -11,9 +11,9 @@ from scipy.sparse.linalg import LinearOperator
 from sparsenlp._types import ArrayLike, Indices, Vector
 from sparsenlp.model import Problem
 from sparsenlp.model._arrays import bounds_of, real_array, vector_of
-from sparsenlp.model._callbacks import probe_point
 from sparsenlp.model._differences import Colouring, averaged_triangle, mirrored
 from sparsenlp.model._matrices import GrowingTriangle, Triplets, sparsity_of, triplets_of
+from sparsenlp.model._probing import probe_point
 
 _SCHEMES = ("2-point", "3-point", "cs")
 _MOST_PRODUCTS = 2000  # beyond so many variables, a Hessian is not rebuilt from one product or difference for each

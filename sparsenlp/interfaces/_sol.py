@@ -8,8 +8,8 @@ import numpy as np
 from sparsenlp import __version__
 from sparsenlp._ext._model import listing
 from sparsenlp._files import write_whole
-from sparsenlp.methods import Result, Status
 from sparsenlp.model import Problem
+from sparsenlp.run._result import Result, Status
 
 CODES = {
     Status.OPTIMAL: 0,

@@ -10,10 +10,11 @@ from sparsenlp import model
 from sparsenlp._ext._model import entry_limit
 from sparsenlp._types import ArrayLike, Vector
 from sparsenlp.interfaces._ipopt_options import translate_option, translate_options
-from sparsenlp.methods import Result, Status, solve
-from sparsenlp.methods._result import Iteration
-from sparsenlp.methods._table import METHODS
 from sparsenlp.model._arrays import real_array, vector_of
+from sparsenlp.run._iteration import Iteration
+from sparsenlp.run._options import METHOD_NAMES
+from sparsenlp.run._result import Result, Status
+from sparsenlp.solver._solve import solve
 
 __all__ = ["INF", "CyIpoptEvaluationError", "Problem", "minimize_ipopt"]
 
@@ -237,7 +238,7 @@ def minimize_ipopt(
     from sparsenlp.interfaces._scipy import adapted_callback
     from sparsenlp.interfaces._scipy_functions import box_of, constraint_blocks, joined_problem, objective_block
 
-    if method is not None and method not in METHODS:
+    if method is not None and method not in METHOD_NAMES:
         return _with_scipy(
             (fun, jac, hess, hessp), constraints, kwargs,
             x0=x0, args=args, method=method, bounds=bounds, tol=tol, callback=callback, options=options,

@@ -1,20 +1,6 @@
-"""Problems and their derivatives."""
-
-from typing import TYPE_CHECKING
+"""A problem as the solver sees it: its data, its derivatives and its reformulations."""
 
 from sparsenlp.model._nl import read_nl
 from sparsenlp.model._problem import Problem
 
-if TYPE_CHECKING:
-    from sparsenlp.model._model import Model
-
-__all__ = ["Model", "Problem", "read_nl"]
-
-
-def __getattr__(name: str) -> object:
-    """Model loads on first use: solving a file does not need it."""
-    if name != "Model":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from sparsenlp.model._model import Model
-
-    return Model
+__all__ = ["Problem", "read_nl"]

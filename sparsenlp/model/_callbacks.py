@@ -13,25 +13,7 @@ from sparsenlp.model._arrays import vector_of
 from sparsenlp.model._differences import Colouring, averaged_triangle, mirrored
 from sparsenlp.model._functions import Functions
 from sparsenlp.model._matrices import GrowingMatrix, GrowingTriangle, Triplets, sparsity_of, triplets_of
-from sparsenlp.model._problem import Problem
-
-
-def irregular(count: int) -> Vector:
-    """Fixed numbers in [0.5, 1) with no simple relation between them."""
-    return 0.5 + 0.5 * (np.sqrt(np.arange(count) + np.pi) * 1e3 % 1)
-
-
-def inward_steps(problem: Problem, x: Vector, size: float) -> Vector:
-    """Steps of about this relative size, of which five fit inside the bounds."""
-    below, above = x - problem.lb, problem.ub - x
-    length = np.minimum(size * np.maximum(1.0, np.abs(x)), np.maximum(below, above) / 5) * irregular(problem.n)
-    return np.where(above >= below, length, -length)
-
-
-def probe_point(problem: Problem) -> Vector:
-    """A point near the start and inside the bounds, where no derivative should vanish by accident."""
-    x = np.clip(problem.x0, problem.lb, problem.ub)
-    return x + inward_steps(problem, x, 1e-4)
+from sparsenlp.model._probing import Box, irregular, probe_point
 
 
 @dataclass
@@ -55,12 +37,12 @@ class Callbacks:
             if getattr(self, derivative) is not None and getattr(self, function) is None:
                 raise ValueError(f"{derivative} is given, but no {function}")
 
-    def functions(self, problem: Problem, threads: int | None) -> Functions:
+    def functions(self, problem: Box, threads: int | None) -> Functions:
         return _CallbackFunctions(self, problem)
 
 
 class _CallbackFunctions:
-    def __init__(self, calls: Callbacks, problem: Problem) -> None:
+    def __init__(self, calls: Callbacks, problem: Box) -> None:
         self._calls, self._n, self._m, self._bounds = calls, problem.n, problem.m, (problem.lb, problem.ub)
         self._sign, self._probe = -1.0 if problem.maximize else 1.0, probe_point(problem)
         self.linear_rows, self.constant_hessian = calls.linear, False

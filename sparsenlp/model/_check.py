@@ -8,9 +8,9 @@ import numpy as np
 
 from sparsenlp._types import ArrayLike, Indices, Vector
 from sparsenlp.model._arrays import vector_of
-from sparsenlp.model._callbacks import inward_steps, irregular, probe_point
 from sparsenlp.model._functions import PatternGrew
 from sparsenlp.model._matrices import Triplets
+from sparsenlp.model._probing import inward_steps, irregular, probe_point
 from sparsenlp.model._problem import Problem
 
 _FIRST_STEP, _SECOND_STEP = 1e-6, 1e-4  # gradients may themselves be differences, with fewer digits

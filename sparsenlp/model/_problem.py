@@ -8,7 +8,9 @@ import numpy as np
 
 from sparsenlp._types import ArrayLike, Vector
 from sparsenlp.model._arrays import bounds_of, real_array, vector_of
+from sparsenlp.model._callbacks import Callbacks
 from sparsenlp.model._functions import Functions
+from sparsenlp.model._probing import probe_point
 
 INFINITE_BOUND = 1e19
 
@@ -57,8 +59,6 @@ class Problem:
         variable_names: Sequence[str] | None = None,
         constraint_names: Sequence[str] | None = None,
     ) -> None:
-        from sparsenlp.model._callbacks import Callbacks, probe_point
-
         callbacks = Callbacks(objective, gradient, constraints, jacobian, hessian, jacobian_sparsity, hessian_sparsity)
         self._define(callbacks, real_array(x0, "x0").size, 0, bool(maximize), variable_names, None)
         self._set(x0, lb, ub, None, None, None, z0)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from sparsenlp.model import Model
+from sparsenlp.modelling import Model
 from sparsenlp.problems._control import control
 from sparsenlp.problems._opf import opf
 from sparsenlp.problems._pde import pde2d, pde3d

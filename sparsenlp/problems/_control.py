@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparsenlp.model import Model
+from sparsenlp.modelling import Model
 from sparsenlp.problems._size import checked_size
 
 

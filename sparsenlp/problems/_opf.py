@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sparsenlp._types import Indices
-from sparsenlp.model import Model
+from sparsenlp.modelling import Model
 from sparsenlp.problems._size import checked_size
 
 

@@ -6,7 +6,7 @@ from jets import INF, Small
 from scipy.optimize import minimize_scalar
 
 from sparsenlp import Model, solve
-from sparsenlp.methods._elastic._implicit import _best_slacks
+from sparsenlp.methods.elastic._implicit import _best_slacks
 
 
 @pytest.mark.parametrize(("lower", "upper"), [(0, INF), (-INF, 2), (0, 2), (0, 0.01)])

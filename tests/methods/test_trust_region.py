@@ -7,9 +7,9 @@ import scipy.linalg
 from sparsenlp._ledger import Ledger
 from sparsenlp._pattern import compress
 from sparsenlp.kkt import KKTSystem, Layout
-from sparsenlp.methods._elastic._lanczos import lanczos
-from sparsenlp.methods._tangent import TangentModel
-from sparsenlp.methods._trust_region import minimize_in_ball
+from sparsenlp.methods.elastic._lanczos import lanczos
+from sparsenlp.methods.parts._tangent import TangentModel
+from sparsenlp.methods.parts._trust_region import minimize_in_ball
 
 
 def system(hessian, jacobian, dual=0.0):

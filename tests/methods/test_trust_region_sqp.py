@@ -7,9 +7,9 @@ import pytest
 from jets import HS007_X, HS071_X, INF, Small, hs007, hs071
 
 from sparsenlp import solve
-from sparsenlp.methods._options import Options
-from sparsenlp.methods._run import Run
-from sparsenlp.methods._s2qp._model import FaithfulModel
+from sparsenlp.methods.s2qp._model import FaithfulModel
+from sparsenlp.run._options import Options
+from sparsenlp.run._run import Run
 
 S2QP_VARIANTS = [
     {"method": "s2qp", "predictor": predictor, "second_step": second, "max_fails": fails}

@@ -1,5 +1,0 @@
-"""The filter SQP method of Shen, Xue and Pu (2009), which needs no restoration phase."""
-
-from sparsenlp.methods._filtersqp._main import filtersqp
-
-__all__ = ["filtersqp"]

@@ -1,0 +1,124 @@
+"""The stabilized QP subproblem, convexified in full."""
+
+import numpy as np
+
+from sparsenlp._ext._vectors import dot, largest
+from sparsenlp._types import Vector
+from sparsenlp.kkt import Layout
+from sparsenlp.methods.pdsqp._merit import LONGEST_STEP, Direction, Merit
+from sparsenlp.model._form import Form, Point
+from sparsenlp.qp._regularized import AT_LOWER, AT_UPPER, FREE, SMALL, RegularizedQP
+from sparsenlp.run._result import Status
+from sparsenlp.run._run import Run
+from sparsenlp.run._stopping import Stop
+
+LEAST_CURVATURE = 1e-8  # lambda_min
+EXACT, INEXACT = 1e-9, 1e-4  # the subproblem's tolerances, relative to the residuals of the iterate
+HASTY_ROUNDS = 7  # of block pivoting, in `auto`: beyond them, a warm ipm is the faster way
+TRUSTED_DISTANCE = 1e-3  # from a bound that a warm start's multiplier may call active
+
+
+class Subproblem:
+    """That of pdsqp: the Hessian is shifted until the program is convex in all its variables.
+
+    Its unknowns are the step in x, the new multipliers, and the new slacks less c.
+    """
+
+    def __init__(self, run: Run, form: Form) -> None:
+        if form.hessian_pattern is None:
+            raise ValueError("pdsqp and dcpdsqp need exact second derivatives: ipm, s2qp and filtersqp do without")
+        self.form, self._counts, self._options = form, run.ledger.counts, run.options
+        patterns = form.hessian_pattern, form.jacobian_pattern
+        layout = run.layout(*patterns) if run.options.backend in ("auto", "native") else Layout(*patterns, "native")
+        self.qp = RegularizedQP(layout, run.ledger, run.options.threads)
+        self._damping, self._inexact, self._settled = 0.0, INEXACT, False
+        self._hasty = run.warm and run.options.method == "auto" and len(self.qp.w) > SMALL
+
+    def restart(self, point: Point, y: Vector, trust_multipliers: bool) -> None:
+        """Guesses the working set: the bounds that are reached or broken, and those nearer than their multipliers."""
+        qp, form, self._damping = self.qp, self.form, 0.0
+        z, reach = -form.lagrangian_gradient(point, y), TRUSTED_DISTANCE * trust_multipliers
+        for part, value, lower, upper, pull in (
+            (qp.x, point.x, form.lb, form.ub, z),
+            (qp.s, point.c, form.cl, form.cu, y),
+        ):
+            at_lower, at_upper = value + np.clip(pull, -reach, 0) <= lower, value + np.clip(pull, 0, reach) >= upper
+            qp.state[part] = np.where(at_lower, AT_LOWER, np.where(at_upper, AT_UPPER, FREE))
+
+    def direction(self, point: Point, y: Vector, merit: Merit, residual: float) -> Direction:
+        """A direction in which the merit function falls. The smaller the residual, the more exact it is."""
+        size, closeness = max(1.0, largest(point.x)), min(1.0, max(residual, 1e-8))
+        self._load(point, y, merit)
+        self._set_tolerances(largest(self.form.excess(point.c)), closeness)
+        longest = self.qp.engine.longest_step = LONGEST_STEP * size
+        self._force = largest(self.form.lagrangian_gradient(point, y))
+        self._least_shift = max(self._damping, LEAST_CURVATURE * closeness / size)
+        d = self._convexified_direction(point, y, merit)
+        if largest(d.x) > 10 * longest and self._force > 10 * self._least_shift * longest:
+            self._least_shift = self._damping = self._force / longest
+            d = self._convexified_direction(point, y, merit)
+        return d
+
+    def correction(self, error: Vector) -> Vector:
+        """How the last direction would change, on its working set, were the constraints higher by `error`."""
+        rhs = np.zeros(len(self.qp.w))
+        rhs[self.qp.y] = -error
+        return self.qp.respond(rhs)[self.qp.x]
+
+    def learn(self, d: Direction, alpha: float) -> None:
+        """After a short step, solves exactly and, as Levenberg does, adds curvature that would have made it longer."""
+        self._inexact = INEXACT if alpha >= 0.2 else 0.0
+        if alpha == 1:
+            self._damping /= 10
+        elif alpha < 0.2 and (square := dot(d.x, d.x)):
+            curvature = dot(d.x, self.form.hessian_times(self._hessian, d.x)) / square + self.shift
+            curvature = min(max(curvature, self._least_shift), self._force / largest(d.x))
+            self._damping = curvature / (4 * max(alpha, 1e-8))
+
+    @property
+    def shift(self) -> float:
+        """The most that the last subproblem added to the diagonal of the Hessian."""
+        return largest(self.qp.diagonal[self.qp.x])
+
+    def _load(self, point: Point, y: Vector, merit: Merit) -> None:
+        qp, form, c = self.qp, self.form, point.c
+        self._hessian = form.hessian(point.x, y)
+        if largest(self._hessian) == np.inf:
+            self._hessian = np.where(np.isfinite(self._hessian), self._hessian, 0.0)
+        qp.set_matrix(self._hessian, point.jacobian)
+        qp.set_bounds(form.lb - point.x, form.ub - point.x, form.cl - c, form.cu - c)
+        qp.linear[qp.x], qp.center[qp.y], qp.center[qp.s] = point.gradient, merit.estimate, merit.slacks(point, y) - c
+        qp.engine.shift = min(qp.engine.shift, largest(self._hessian))
+
+    def _set_tolerances(self, violation: float, closeness: float) -> None:
+        engine, unnoticed = self.qp.engine, 0.1 * self._options.tol * min(1.0, self.form.objective_scale)
+        engine.primal_tolerance = max(EXACT * closeness, self._inexact * min(1.0, violation))
+        engine.dual_tolerance = max(EXACT * closeness, self._inexact * closeness, min(unnoticed, 0.1 * closeness))
+
+    def _convexified_direction(self, point: Point, y: Vector, merit: Merit) -> Direction:
+        """Once the working set has settled, the shift falls on the fixed variables, where it leaves the step exact."""
+        qp, working_set = self.qp, self.qp.state.copy()
+        kinds = {kind: self._counts[kind] for kind in ("preconvexifications", "concurrent_convexifications")}
+        qp.regularize(self._least_shift, merit.mu)
+        if self._settled:
+            qp.convexify()
+        qp.free_all()
+        qp.convexify(released_only=self._settled)
+        self._counts["full_convexifications"] += any(self._counts[kind] > count for kind, count in kinds.items())
+        self._counts.update(kinds)
+        qp.state[:], shifted = working_set, (qp.diagonal > self._least_shift).any()
+        d = self._solve(y)
+        self._settled = bool(shifted) and np.array_equal(qp.state, working_set)
+        return d
+
+    def _solve(self, y: Vector) -> Direction:
+        qp = self.qp
+        qp.w[:] = qp.center
+        qp.w[qp.y] = y
+        if self._hasty:
+            qp.convexify()
+            if not qp.pivot(HASTY_ROUNDS):
+                raise Stop(Status.STALLED, "the active set has changed too much for SQP to pay")
+        elif not qp.solve_nearby(patient=False):
+            qp.solve_afresh(max(1e-2 * qp.engine.dual_tolerance, 1e-11), patient=False)
+        return Direction(qp.w[qp.x].copy(), qp.w[qp.y] - y, qp.w[qp.s] - qp.center[qp.s])

@@ -1,0 +1,5 @@
+"""The modelling language: `Model`, its expressions, and the NumPy and SciPy functions that take one."""
+
+from sparsenlp.modelling._model import Model
+
+__all__ = ["Model"]

@@ -1,0 +1,69 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any
+
+from sparsenlp._types import Vector
+from sparsenlp.run._iteration import Iteration
+
+
+class Status(str, Enum):
+    """Why a solve ended. Each member equals its string."""
+
+    OPTIMAL = "optimal"
+    ACCEPTABLE = "acceptable"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    DEGENERATE = "degenerate"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+    EVALUATION_ERROR = "evaluation_error"
+    STALLED = "stalled"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+@dataclass(repr=False, eq=False)
+class Result:
+    """The answer of a solve. For the minimized objective, gradient + J.T @ y + z == 0 at an optimum."""
+
+    x: Vector
+    fun: float
+    y: Vector
+    z: Vector
+    status: Status
+    message: str
+    nit: int = 0
+    nfactor: int = 0
+    constraints: "Vector | None" = None  # their values at x
+    violation: float = float("nan")
+    stationarity: float = float("nan")
+    methods: tuple[str, ...] = ()  # those that ran, in order
+    counts: dict[str, int] = field(default_factory=dict)
+    times: dict[str, float] = field(default_factory=dict)  # seconds: total, derivatives, factorization, other
+    history: list[Iteration] = field(default_factory=list)
+    worst_constraints: list[tuple[str, float]] = field(default_factory=list)  # names and violations, largest first
+    certificate: "Vector | None" = None  # evidence for infeasible, unbounded or degenerate, where the method has any
+    _state: dict[str, Any] = field(default_factory=dict)  # what speeds up a warm start; it is not pickled
+
+    @property
+    def success(self) -> bool:
+        return self.status in (Status.OPTIMAL, Status.ACCEPTABLE)
+
+    def plot(self, path: Any = None) -> Any:
+        """Draws the convergence with Matplotlib, saves it if a path is given, and returns the figure."""
+        from sparsenlp.run._plot import plot_history
+
+        return plot_history(self.history, str(self.status), path)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_state": {}}
+
+    def __repr__(self) -> str:
+        return (
+            f"Result(status='{self.status}', fun={self.fun:.10g}, violation={self.violation:.1e}, "
+            f"stationarity={self.stationarity:.1e}, nit={self.nit}, nfactor={self.nfactor})"
+        )

@@ -1,0 +1,150 @@
+"""`solve`: checks the request, runs a method, and builds the result."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sparsenlp._ledger import OutOfTime
+from sparsenlp._types import Vector
+from sparsenlp.linalg import backends
+from sparsenlp.model._functions import PatternGrew
+from sparsenlp.run._log import print_problem, print_summary
+from sparsenlp.run._options import OPTIONS, Options
+from sparsenlp.run._result import Result, Status
+from sparsenlp.run._run import Callback, Run
+from sparsenlp.run._start import Undefined
+from sparsenlp.run._stopping import Candidate, Stop
+from sparsenlp.solver._auto import auto
+from sparsenlp.solver._table import load_method
+
+WORST_SHOWN = 5
+
+
+def solve(
+    problem: Any,
+    method: str = OPTIONS["method"].default,
+    tol: float = OPTIONS["tol"].default,
+    max_iter: int = OPTIONS["max_iter"].default,
+    time_limit: float | None = OPTIONS["time_limit"].default,
+    warm_start: Result | bool | None = None,
+    callback: Callback | None = None,
+    verbose: bool = OPTIONS["verbose"].default,
+    **options: Any,
+) -> Result:
+    """Finds a local optimum of a Problem or a Model.
+
+    warm_start  an earlier Result for a problem of the same size, or True to trust the problem's own x0 and y0
+    callback    called with each iteration (nit, x, y, fun, violation, stationarity, ...); returning True or raising
+                StopIteration ends the solve as "interrupted"
+    options     any other that `sparsenlp --help` lists
+    """
+    if not hasattr(problem, "_problem"):
+        raise TypeError(f"solve takes a Problem or a Model, not {type(problem).__name__}; read_nl reads a file")
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable, not {type(callback).__name__}")
+    settings = Options(dict(options, method=method, tol=tol, max_iter=max_iter, time_limit=time_limit, verbose=verbose))
+    backends.load(settings.backend)
+    problem = problem._problem()
+    with np.errstate(all="ignore"):
+        run = Run(problem, settings, callback, dict(warm_start._state) if isinstance(warm_start, Result) else {})
+        if settings.hessian == "exact" and run.given.hessian_pattern is None:
+            raise ValueError("hessian='exact' needs second derivatives, and this problem has none")
+        _set_start(run, problem, warm_start)
+        if settings.verbose:
+            print_problem(run.given)
+        result = _result(run, problem, _outcome(run, problem))
+    if settings.verbose:
+        print_summary(result)
+    return result
+
+
+def _set_start(run: Run, problem: Any, warm_start: Result | bool | None) -> None:
+    if isinstance(warm_start, Result):
+        x, y = np.asarray(warm_start.x, dtype=float), np.array(warm_start.y, dtype=float)
+        if (x.shape, y.shape) != ((problem.n,), (problem.m,)):
+            raise ValueError(
+                f"warm_start has {x.size} variables and {y.size} constraints, "
+                f"but the problem has {problem.n} and {problem.m}"
+            )
+        if not (np.isfinite(x).all() and np.isfinite(y).all()):
+            raise ValueError("warm_start holds a NaN or an infinity")
+        run.x0, run.y0, run.warm = run.reduce(x), y, True
+    elif warm_start is None or isinstance(warm_start, bool):
+        run.warm = bool(warm_start)
+        if problem.y0 is not None:
+            run.y0 = problem.y0.copy()
+    else:
+        raise TypeError(f"warm_start must be a Result, True or None, not {type(warm_start).__name__}")
+
+
+def _outcome(run: Run, problem: Any) -> Stop:
+    try:
+        name = run.options.method
+        return run.attempt(name, auto if name == "auto" else load_method(name))
+    except Undefined as error:
+        name = "the objective" if error.row is None else f"constraint {problem.constraint_name(error.row)}"
+        what = f"the gradient of {name}" if error.derivative else name
+        return Stop(Status.EVALUATION_ERROR, f"{what} is NaN or infinite at the starting point")
+    except OutOfTime:
+        return Stop(Status.TIME_LIMIT, f"the limit of {run.options.time_limit:g} seconds was reached")
+    except KeyboardInterrupt:
+        return Stop(Status.INTERRUPTED, "interrupted from the keyboard")
+
+
+def _answer(run: Run, stop: Stop) -> tuple[Stop, Candidate | None]:
+    judge = run.judge
+    if stop.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED, Status.DEGENERATE):
+        return stop, stop.answer or judge.last
+    limited = stop.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT)
+    stuck = stop.status in (Status.STALLED, Status.EVALUATION_ERROR) or (limited and judge.lingering)
+    if stuck and (close := judge.acceptable()):
+        return Stop(Status.ACCEPTABLE, f"the optimality conditions hold to acceptable_tol; {stop.message}"), close
+    return stop, judge.best or run.start
+
+
+def _result(run: Run, problem: Any, stop: Stop) -> Result:
+    stop, answer = _answer(run, stop)
+    if answer is None:
+        x = run.expand(run.reduced.clip(run.x0))
+        result = Result(x, math.nan, np.zeros(problem.m), np.zeros(problem.n), stop.status, stop.message)
+    else:
+        x, fun = run.expand(answer.x), -answer.f if problem.maximize else answer.f
+        result = Result(x, fun, answer.y, _bound_multipliers(run, answer, x), stop.status, stop.message)
+        result.constraints, result.certificate = answer.c, _certificate(run, stop)
+        result.violation, result.stationarity = answer.errors.violation, answer.errors.stationarity
+        if not result.success:
+            excess = np.abs(run.given.excess(answer.c))
+            worst = np.argsort(-excess, kind="stable")[:WORST_SHOWN].tolist()
+            tol = run.options.tol
+            result.worst_constraints = [
+                (problem.constraint_name(i), float(excess[i])) for i in worst if excess[i] > tol
+            ]
+    ledger = run.ledger
+    result.nit, result.nfactor = max(len(run.history) - 1, 0), ledger.counts["factorizations"]
+    result.methods, result.history, result.counts = tuple(run.methods), run.history, dict(ledger.counts)
+    total, spent = ledger.elapsed, {name: ledger.seconds[name] for name in ("derivatives", "factorization")}
+    result.times = {"total": total, **spent, "other": total - sum(spent.values())}
+    result._state = run.state
+    return result
+
+
+def _bound_multipliers(run: Run, answer: Candidate, x: Vector) -> Vector:
+    if run.reduced is run.given:
+        return answer.z
+    try:
+        gradient, jacobian = run.given.derivatives(x)
+    except PatternGrew:
+        run.reformulate()
+        return _bound_multipliers(run, answer, x)
+    z = -run.given.rows.transposed_times(jacobian, answer.y, gradient)
+    z[run.given.lb < run.given.ub] = answer.z
+    return z
+
+
+def _certificate(run: Run, stop: Stop) -> Vector | None:
+    if stop.certificate is None:
+        return None
+    if stop.status is Status.UNBOUNDED:
+        return run.expand(stop.certificate) - run.expand(np.zeros(run.form.n))
+    return stop.certificate * run.form.row_scale
