@@ -37,6 +37,10 @@ class Problem:
     the constraints equal zero. y0 and z0 are starting multipliers, in the signs of a Result.
     """
 
+    x0: Vector
+    lb: Vector
+    ub: Vector
+
     def __init__(
         self,
         objective: Callable[[Vector], float] | None,
