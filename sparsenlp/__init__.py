@@ -2,11 +2,14 @@
 
 import importlib
 
+from sparsenlp import _stored
+
 TYPE_CHECKING = False  # as typing's, which takes longer to import than all of `sparsenlp -v`
 if TYPE_CHECKING:
     from sparsenlp import linalg as linalg
     from sparsenlp import problems as problems
     from sparsenlp._include import get_include as get_include
+    from sparsenlp._stored import restore as restore
     from sparsenlp.interfaces._scipy import minimize as minimize
     from sparsenlp.interfaces._scipy import scipy_method as scipy_method
     from sparsenlp.model import Problem as Problem
@@ -33,10 +36,13 @@ _HOMES = {
     "solve": "solver._solve",
     "solve_qp": "solver._solve_qp",
     "get_include": "_include",
+    "restore": "_stored",
 }
 _PACKAGES = ("linalg", "problems")
 
 __all__ = [*_HOMES, *_PACKAGES]
+
+_stored.stand_in_for_gone_modules()
 
 
 def __getattr__(name: str) -> object:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sparsenlp._pattern import Pattern
+from sparsenlp._stored import Stored
 from sparsenlp._types import Vector
 from sparsenlp.model._arrays import vector_of
 from sparsenlp.model._differences import Colouring, averaged_triangle, mirrored
@@ -17,7 +18,7 @@ from sparsenlp.model._probing import Box, irregular, probe_point
 
 
 @dataclass
-class Callbacks:
+class Callbacks(Stored):
     """The arguments of Problem that define its functions."""
 
     objective: Callable[..., Any] | None

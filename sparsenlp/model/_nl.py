@@ -8,6 +8,7 @@ import numpy as np
 
 from sparsenlp._ext._model import NlFile
 from sparsenlp._files import FilePath, find_file, read_bytes, read_lines, stem_of
+from sparsenlp._stored import recipe
 from sparsenlp._types import Vector
 from sparsenlp.model._functions import Functions
 from sparsenlp.model._problem import Problem
@@ -26,7 +27,7 @@ class _Source:
         return TapedFunctions(self._tapes, np.empty(0), threads)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Source, (self._data,)
+        return recipe(self, self._data)
 
 
 def read_nl(path: FilePath) -> Problem:

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from sparsenlp._stored import Stored
 from sparsenlp._types import ArrayLike, Vector
 from sparsenlp.model._arrays import bounds_of, real_array, vector_of
 from sparsenlp.model._callbacks import Callbacks
@@ -21,7 +22,7 @@ class Source(Protocol):
     def functions(self, problem: "Problem", threads: int | None) -> Functions: ...
 
 
-class Problem:
+class Problem(Stored):
     """Minimize objective(x) with lb <= x <= ub and cl <= constraints(x) <= cu.
 
     gradient(x)            a vector. Without it, finite differences.
@@ -62,6 +63,8 @@ class Problem:
         z0: ArrayLike = None,
         variable_names: Sequence[str] | None = None,
         constraint_names: Sequence[str] | None = None,
+        x_scale: ArrayLike = None,
+        c_scale: ArrayLike = None,
     ) -> None:
         callbacks = Callbacks(objective, gradient, constraints, jacobian, hessian, jacobian_sparsity, hessian_sparsity)
         self._define(callbacks, real_array(x0, "x0").size, 0, bool(maximize), variable_names, None)
@@ -75,6 +78,7 @@ class Problem:
         self._constraint_names = constraint_names
         cl, cu = (0.0, 0.0) if cl is None and cu is None else (cl, cu)
         self._set(self.x0, self.lb, self.ub, cl, cu, y0, z0)
+        self._set_scales(x_scale, c_scale)
 
     def _define(
         self,
@@ -87,6 +91,8 @@ class Problem:
     ) -> None:
         self._source, self.n, self.m, self._maximize = source, n, m, maximize
         self._variable_names, self._constraint_names = variable_names, constraint_names
+        self.x_scale: Vector | None = None
+        self.c_scale: Vector | None = None
 
     def _set(self, *vectors: ArrayLike) -> None:
         """Checks and copies x0, lb, ub, cl, cu, y0 and z0."""
@@ -102,6 +108,11 @@ class Problem:
         self.cl, self.cu = _interval(cl, cu, self.m, ("cl", "cu"), self._constraint)
         self.y0 = None if y0 is None else _finite(y0, self.m, "y0", self._constraint)
         self.z0 = None if z0 is None else _finite(z0, self.n, "z0", self._variable)
+
+    def _set_scales(self, x_scale: ArrayLike, c_scale: ArrayLike) -> None:
+        """Checks and copies the typical magnitudes, in which NaN or None is an unknown one."""
+        self.x_scale = _magnitudes(x_scale, self.n, "x_scale", self._variable)
+        self.c_scale = _magnitudes(c_scale, self.m, "c_scale", self._constraint)
 
     @property
     def maximize(self) -> bool:
@@ -123,6 +134,7 @@ class Problem:
         """A checked copy for one solve, since the start and the bounds may be changed between solves."""
         twin = copy.copy(self)
         twin._set(self.x0, self.lb, self.ub, self.cl, self.cu, self.y0, self.z0)
+        twin._set_scales(self.x_scale, self.c_scale)
         return twin
 
     def _functions(self, threads: int | None = None) -> Functions:
@@ -137,6 +149,16 @@ def _finite(value: ArrayLike, size: int, name: str, describe: Callable[[int], st
     if not np.isfinite(vector).all():
         k = int(np.argmin(np.isfinite(vector)))
         raise ValueError(f"{name} is {'NaN' if np.isnan(vector[k]) else 'infinite'} for {describe(k)}")
+    return vector
+
+
+def _magnitudes(value: ArrayLike, size: int, name: str, describe: Callable[[int], str]) -> Vector | None:
+    if value is None:
+        return None
+    vector = bounds_of(value, size, np.nan, name)
+    if (wrong := (vector <= 0) | np.isinf(vector)).any():
+        k = int(np.argmax(wrong))
+        raise ValueError(f"{name} must be positive and finite, but is {vector[k]} for {describe(k)}")
     return vector
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparsenlp._ext._model import OPERATIONS
+from sparsenlp._stored import Stored, recipe
 from sparsenlp._types import ArrayLike, Indices, Vector
 from sparsenlp.model._arrays import real_array
 
@@ -22,12 +23,15 @@ class Sums(NamedTuple):
     sources: Indices
     weights: Vector
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return recipe(self, *self)
+
 
 def _binary(op: str, reflected: bool = False) -> Callable[["Expression", Any], "Expression"]:
     return lambda self, other: apply(op, other, self) if reflected else apply(op, self, other)
 
 
-class Expression:
+class Expression(Stored):
     """An array of functions of a Model's variables and parameters.
 
     It broadcasts, indexes and does arithmetic as a NumPy array does, and NumPy's elementwise functions accept it.

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparsenlp._ext._model import Evaluator, Tapes
+from sparsenlp._stored import FIRST, Stored
 from sparsenlp._types import ArrayLike, Indices, Vector
 from sparsenlp.model._arrays import real_array, vector_of
 from sparsenlp.model._functions import Functions
@@ -83,7 +84,7 @@ class Parameter(Expression):
         self._value = _spread(value, self.shape, f"the value of {self.name}")
 
 
-class Constraint:
+class Constraint(Stored):
     """A block of constraints. `lb` and `ub` may change between solves. Its multipliers are result.y[index]."""
 
     lb, ub = _Setting(-np.inf), _Setting(np.inf)
@@ -120,7 +121,7 @@ class _Built(NamedTuple):
         return TapedFunctions(self.tapes, self.parameters, threads)
 
 
-class Model:
+class Model(Stored):
     """A problem written as array expressions. Its derivatives are exact, sparse and automatic.
 
     model[name] is the block of variables, parameters or constraints with that name.
@@ -256,13 +257,10 @@ class Model:
         problem._set(start, lb, ub, joined(constraints, "lb"), joined(constraints, "ub"), None, None)
         return problem
 
-    def __getstate__(self) -> tuple[list[Expression], dict[str, Any]]:
+    def _stored(self) -> dict[str, Any]:
         """The expressions go first and in order, so that pickle meets no deep nesting."""
         roots = [self._objective, *(block.body for block in self._all(Constraint))]
-        return in_order(roots), {**vars(self), "_tapes": None}
-
-    def __setstate__(self, state: tuple[list[Expression], dict[str, Any]]) -> None:
-        vars(self).update(state[1])
+        return {FIRST: in_order(roots), **vars(self), "_tapes": None}
 
 
 def _sides(comparison: Expression) -> tuple[Expression, Any, Any]:

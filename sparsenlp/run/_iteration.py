@@ -1,7 +1,8 @@
 """One iteration, as the log, the history and a callback show it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from sparsenlp._stored import recipe
 from sparsenlp._types import Vector
 
 
@@ -22,3 +23,6 @@ class Iteration(NamedTuple):
     note: str = ""  # a letter or two; "r" while restoring feasibility
     x: "Vector | None" = None
     y: "Vector | None" = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return recipe(self, *self)

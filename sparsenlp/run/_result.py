@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any
 
+from sparsenlp._stored import Stored, recipe
 from sparsenlp._types import Vector
 from sparsenlp.run._iteration import Iteration
 
@@ -25,9 +26,12 @@ class Status(str, Enum):
     def __str__(self) -> str:
         return self.value
 
+    def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
+        return recipe(self, self.value)
+
 
 @dataclass(repr=False, eq=False)
-class Result:
+class Result(Stored):
     """The answer of a solve. For the minimized objective, gradient + J.T @ y + z == 0 at an optimum."""
 
     x: Vector
@@ -48,6 +52,8 @@ class Result:
     worst_constraints: list[tuple[str, float]] = field(default_factory=list)  # names and violations, largest first
     certificate: "Vector | None" = None  # evidence for infeasible, unbounded or degenerate, where the method has any
     _state: dict[str, Any] = field(default_factory=dict)  # what speeds up a warm start; it is not pickled
+    gap: float = float("nan")  # an estimate of how far fun is from the optimum's
+    conflict: list[str] = field(default_factory=list)  # if infeasible: a small set of rows and bounds that clash
 
     @property
     def success(self) -> bool:
@@ -59,7 +65,7 @@ class Result:
 
         return plot_history(self.history, str(self.status), path)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def _stored(self) -> dict[str, Any]:
         return {**self.__dict__, "_state": {}}
 
     def __repr__(self) -> str:

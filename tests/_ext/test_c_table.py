@@ -74,7 +74,7 @@ def examples(tmp_path_factory):
     folder = tmp_path_factory.mktemp("examples")
 
     def build(name):
-        source = shutil.copytree(TESTS.parent / "examples" / name, folder / name)
+        source = shutil.copytree(TESTS.parents[1] / "examples" / name, folder / name)
         command = sys.executable, "setup.py", "build_ext", "--build-lib", folder / "built"
         run(*command, cwd=source, env={**os.environ, "CFLAGS": "-O0 -g0"})
 

@@ -5,11 +5,10 @@ import shutil
 from pathlib import Path
 
 import pytest
+from pages import BLOCK, run_blocks
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(r"^```python\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-OPTIONAL = {"matplotlib", "mpi4py", "pyomo", "sksparse"}
 
 
 @pytest.mark.parametrize(
@@ -18,15 +17,7 @@ OPTIONAL = {"matplotlib", "mpi4py", "pyomo", "sksparse"}
 def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    text, names = page.read_text("utf-8"), {"__name__": "__main__"}
-    for block in BLOCK.finditer(text):
-        source = "\n" * text.count("\n", 0, block.start(1)) + block[1]  # so that a traceback has the page's lines
-        try:
-            exec(compile(source, page, "exec"), names)
-        except ModuleNotFoundError as error:
-            if error.name not in OPTIONAL:
-                raise
-            pytest.skip(f"{error.name} is not installed")
+    run_blocks(page)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -9,7 +9,7 @@ import sparsenlp
 def test_type_checkers_see_each_lazy_name_where_it_is_defined():
     tree = ast.parse(Path(sparsenlp.__file__).read_text(encoding="utf-8"))
     imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
-    seen = {alias.asname: node.module for node in imports for alias in node.names}
+    seen = {alias.asname: node.module for node in imports for alias in node.names if alias.asname}
     homes = {name: f"sparsenlp.{home}" for name, home in sparsenlp._HOMES.items()}
     assert seen == homes | dict.fromkeys(sparsenlp._PACKAGES, "sparsenlp")
     assert all(hasattr(sparsenlp, name) for name in sparsenlp.__all__)

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple, Protocol
 
+from sparsenlp._stored import recipe
 from sparsenlp._types import Indices, Sparse, Vector
 
 
@@ -11,6 +12,9 @@ class Inertia(NamedTuple):
     positive: int
     negative: int
     zero: int
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return recipe(self, *self)
 
 
 class UnsuitableMatrix(ValueError):
