@@ -1,7 +1,7 @@
 /* The factorization from end to end: every kernel variant, thread counts, bad input, and failed allocations. */
 #include <string.h>
 
-#include "linalg/kernels/kernels.h"
+#include "linalg/numeric/factor.h"
 #include "matrices.h"
 
 enum { SIDES = 10 };
@@ -20,7 +20,7 @@ static snlp_status factor_and_solve(const matrix *a, const int32_t *order, snlp_
     snlp_status status = snlp_analyze(a->n, a->start, a->index, a->values, order, &symbolic);
     if (!status) status = snlp_factor_create(symbolic, &factor);
     snlp_symbolic_free(symbolic);
-    if (!status) factor->kernels = snlp_kernels_for(isa);
+    if (!status) factor->team.kernels = snlp_kernels_for(isa);
     if (!status) status = snlp_factor_set(factor, SNLP_THREADS, threads);
     if (!status) status = snlp_refactor(factor, a->values);
     if (!status) status = snlp_refactor(factor, a->values);

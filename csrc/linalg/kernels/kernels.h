@@ -3,7 +3,7 @@
 #define SNLP_KERNELS_H
 
 #include "base/cpu.h"
-#include "linalg/numeric/factor.h"
+#include "linalg/kernels/stored.h"
 
 /* Subtracts L D L', over a range of pivots, from a range of columns of a lower triangle. */
 typedef struct {
@@ -48,8 +48,8 @@ enum { SNLP_LANES = 8 };
 
 /* The steps of a solve. `work` has room for the panel's rows. */
 typedef struct {
-    void (*forward_columns)(const snlp_factor *factor, int32_t begin, int32_t end, double *x);
-    void (*backward_columns)(const snlp_factor *factor, int32_t begin, int32_t end, double *x);
+    void (*forward_columns)(const snlp_stored *l, int32_t begin, int32_t end, double *x);
+    void (*backward_columns)(const snlp_stored *l, int32_t begin, int32_t end, double *x);
     void (*forward_panel)(const snlp_panel *panel, const int32_t *rows, double *x, double *work);
     void (*backward_panel)(const snlp_panel *panel, const int32_t *rows, double *x, double *work);
     void (*divide)(const snlp_pivots *inverse, int64_t begin, int64_t end, const double *x, double *divided);
@@ -60,7 +60,8 @@ typedef enum { SNLP_FITS = 0, SNLP_DRIFTED = 1, SNLP_INFINITE = 3 } snlp_fit;
 typedef struct snlp_kernels {
     /* Factors a small front in its planned order. False, with the tally untouched, if a child delayed or a pivot fails.
      */
-    bool (*small_front)(snlp_factor *factor, int32_t front, snlp_tally *tally);
+    bool (*small_front)(const snlp_stored *l, const double *values, const snlp_rule *rule, int32_t front,
+                        snlp_tally *tally);
 
     /* Rows [begin, end) of an update, both multiples of eight. Each entry gets the same arithmetic however the rows are
      * divided. `update_rows` of them at a time suit the cache. */

@@ -3,7 +3,7 @@
  * The pivot's column stays in registers, and only the columns in its pattern are updated. Every loop count comes from
  * the analysis. Rows above the diagonal fill with numbers that mean nothing and are never read back.
  */
-#include "linalg/numeric/control.h"
+#include "linalg/kernels/control.h"
 
 typedef struct {
     double *front;
@@ -40,8 +40,9 @@ INLINE bool small_single(small_state *s, int32_t j, const int lines, const int t
     double pivot = column[j], inverse = 1 / pivot;
     if (__builtin_expect(s->rule->control != NULL, 0)) {
         pivot = controlled_pivot(*s, column, j);
-        if (pivot) inverse = 1 / pivot;
-        else pivot = 1, inverse = 0, s->zero++;
+        inverse = pivot ? 1 / pivot : 0;
+        s->zero += !pivot;
+        if (!pivot) pivot = 1; /* a row that is left out passes the test below */
     }
     double most = s->most, *out = s->column;
     vec l[SNLP_SMALL / WIDTH];
@@ -54,7 +55,8 @@ INLINE bool small_single(small_state *s, int32_t j, const int lines, const int t
             store(target + v * WIDTH, multiply_add(l[v], splat(entry), load(target + v * WIDTH)));
         most = snlp_larger(most, fabs(*out++ = entry * inverse));
     }
-    s->column = out, s->negative += pivot < 0;
+    s->column = out;
+    s->negative += pivot < 0;
     snlp_set_single(s->inverse, s->first + j, inverse);
     s->most = most;
     return snlp_single_is_sound(pivot, s->rule);
@@ -82,7 +84,9 @@ INLINE void small_two(small_state *s, int32_t j, snlp_two pivot, const int lines
         out[0] = a, out[count] = b;
         most = snlp_larger(most, snlp_larger(fabs(a), fabs(b)));
     }
-    s->column = out + count, s->negative += snlp_negative_count(pivot), s->two_by_two++;
+    s->column = out + count;
+    s->negative += snlp_negative_count(pivot);
+    s->two_by_two++;
     snlp_set_two(s->inverse, s->first + j, s->first + j + 1, inverse);
     s->most = most;
 }
@@ -107,8 +111,9 @@ INLINE int32_t small_line(small_state *s, const snlp_front *front, int32_t j, co
     return j;
 }
 
-INLINE bool small_front_of(snlp_factor *factor, int32_t f, snlp_tally *tally, const int lines) {
-    const snlp_symbolic *s = factor->symbolic;
+INLINE bool small_front_of(const snlp_stored *l, const double *values, const snlp_rule *given, int32_t f,
+                           snlp_tally *tally, const int lines) {
+    const snlp_symbolic *s = l->symbolic;
     const snlp_front *front = &s->fronts[f];
     const int32_t pivots = front->pivots, rest = front->rest, height = 8 * lines;
     _Alignas(64) double dense[SNLP_SMALL * SNLP_SMALL + 8];
@@ -119,39 +124,37 @@ INLINE bool small_front_of(snlp_factor *factor, int32_t f, snlp_tally *tally, co
     }
     store(dense + (pivots + rest) * height, (vec){0});
     const uint32_t *source = s->source, *target = s->target;
-    const double *values = factor->values;
     for (int64_t e = s->entry_start[front->first], end = s->entry_start[front->first + pivots]; e < end; e++) {
         __builtin_prefetch(values + source[e + SNLP_SOURCES_AHEAD]);
         dense[target[e]] = values[source[e]];
     }
     for (int32_t c = front->child; c >= 0; c = s->fronts[c].sibling) {
-        if (factor->fronts[c].panel && factor->fronts[c].panel->delayed) return false;
-        add_small(dense, factor->fronts[c].block, s->fronts[c].rest, s->relative + s->fronts[c].rest_at, lines);
+        if (l->fronts[c].panel && l->fronts[c].panel->delayed) return false;
+        add_small(dense, l->fronts[c].block, s->fronts[c].rest, s->relative + s->fronts[c].rest_at, lines);
     }
 
-    snlp_pivots inverse = factor->inverse;
-    const snlp_rule rule = factor->rule;
-    small_state state = {dense,
-                         s->column_mask + front->first,
-                         factor->columns + s->column_start[front->first],
-                         &inverse,
-                         &rule,
-                         front->first,
-                         0,
-                         0,
-                         0,
-                         0,
-                         tally->committed ? SNLP_COMMITTED : SNLP_PATIENT,
-                         0};
+    snlp_pivots inverse = l->inverse;
+    const snlp_rule rule = *given;
+    small_state state = {
+        .front = dense,
+        .mask = s->column_mask + front->first,
+        .column = l->columns + s->column_start[front->first],
+        .inverse = &inverse,
+        .rule = &rule,
+        .first = front->first,
+        .stance = tally->committed ? SNLP_COMMITTED : SNLP_PATIENT,
+    };
     if (rule.control) state.constraints = find_constraints(s, front, rule.control->sign);
     int32_t j = small_line(&state, front, 0, lines, 0);
     j = small_line(&state, front, j, lines, 1);
     j = small_line(&state, front, j, lines, 2);
     if (small_line(&state, front, j, lines, 3) < 0 || state.most > snlp_larger(rule.limit, rule.planned)) return false;
     tally->multiplier = snlp_larger(tally->multiplier, state.most);
-    tally->negative += state.negative, tally->two_by_two += state.two_by_two, tally->zero += state.zero;
+    tally->negative += state.negative;
+    tally->two_by_two += state.two_by_two;
+    tally->zero += state.zero;
 
-    double *block = factor->fronts[f].block;
+    double *block = l->fronts[f].block;
     for (int32_t k = 0; k < rest; k++) {
         const double *column = dense + (pivots + k) * height + pivots;
         for (int32_t i = k & ~7; i < rest; i += 8, block += 8) {
@@ -162,11 +165,12 @@ INLINE bool small_front_of(snlp_factor *factor, int32_t f, snlp_tally *tally, co
     return true;
 }
 
-KERNEL bool small_front(snlp_factor *factor, int32_t f, snlp_tally *tally) {
-    switch ((snlp_front_order(&factor->symbolic->fronts[f]) + 7) / 8) {
-    case 1: return small_front_of(factor, f, tally, 1);
-    case 2: return small_front_of(factor, f, tally, 2);
-    case 3: return small_front_of(factor, f, tally, 3);
-    default: return small_front_of(factor, f, tally, 4);
+KERNEL bool small_front(const snlp_stored *l, const double *values, const snlp_rule *rule, int32_t f,
+                        snlp_tally *tally) {
+    switch ((snlp_front_order(&l->symbolic->fronts[f]) + 7) / 8) {
+    case 1: return small_front_of(l, values, rule, f, tally, 1);
+    case 2: return small_front_of(l, values, rule, f, tally, 2);
+    case 3: return small_front_of(l, values, rule, f, tally, 3);
+    default: return small_front_of(l, values, rule, f, tally, 4);
     }
 }

@@ -1,6 +1,6 @@
 /* The steps of a solve, for one right-hand side and for eight interleaved ones. */
 
-KERNEL void forward_columns(const snlp_factor *f, int32_t begin, int32_t end, double *x) {
+KERNEL void forward_columns(const snlp_stored *f, int32_t begin, int32_t end, double *x) {
     const int64_t *start = f->symbolic->column_start;
     const int32_t *rows = f->symbolic->column_rows;
     const double *l = f->columns;
@@ -11,7 +11,7 @@ KERNEL void forward_columns(const snlp_factor *f, int32_t begin, int32_t end, do
 }
 
 /* The nearest rows were solved last, so they come last. */
-KERNEL void backward_columns(const snlp_factor *f, int32_t begin, int32_t end, double *x) {
+KERNEL void backward_columns(const snlp_stored *f, int32_t begin, int32_t end, double *x) {
     const int64_t *start = f->symbolic->column_start;
     const int32_t *rows = f->symbolic->column_rows;
     const double *l = f->columns;
@@ -98,14 +98,14 @@ INLINE void subtract_line(double *target, double weight, const double *source) {
         store(target + v, multiply_add(splat(-weight), load(source + v), load(target + v)));
 }
 
-KERNEL void forward_columns_lanes(const snlp_factor *f, int32_t begin, int32_t end, double *x) {
+KERNEL void forward_columns_lanes(const snlp_stored *f, int32_t begin, int32_t end, double *x) {
     const snlp_symbolic *s = f->symbolic;
     for (int64_t j = begin; j < end; j++)
         for (int64_t e = s->column_start[j]; e < s->column_start[j + 1]; e++)
             subtract_line(x + 8 * (int64_t)s->column_rows[e], f->columns[e], x + 8 * j);
 }
 
-KERNEL void backward_columns_lanes(const snlp_factor *f, int32_t begin, int32_t end, double *x) {
+KERNEL void backward_columns_lanes(const snlp_stored *f, int32_t begin, int32_t end, double *x) {
     const snlp_symbolic *s = f->symbolic;
     for (int64_t j = end - 1; j >= begin; j--)
         for (int64_t e = s->column_start[j + 1] - 1; e >= s->column_start[j]; e--)

@@ -1,7 +1,6 @@
 /* Blocked elimination of a panel. In a tall one, each block of pivots is chosen on its diagonal block alone and checked
  * afterwards against the rows below (Duff, Hogg and Lopez, 2020), which lets the threads share those rows. */
 #include "linalg/numeric/pivoting.h"
-#include "linalg/numeric/schedule.h"
 
 enum { TALL = 96, FEWEST_GUESSED = 16, ROWS_PER_TASK = 96 };
 
@@ -32,14 +31,14 @@ static void update_rows(void *context, int64_t index, snlp_worker *worker) {
     const int64_t begin = snlp_down8(u->first_column) + (job->tasks - 1 - index) * job->rows_per_task;
     const int64_t end = snlp_min(begin + job->rows_per_task, snlp_up8(u->order));
     double *packed = snlp_reserve(&worker->packed, snlp_update_work(end - begin, u->last_pivot - u->first_pivot));
-    if (packed) worker->factor->kernels->update(u, begin, end, packed);
-    else snlp_fail(worker->factor, SNLP_OUT_OF_MEMORY);
+    if (packed) worker->team->kernels->update(u, begin, end, packed);
+    else snlp_fail(worker->team, SNLP_OUT_OF_MEMORY);
 }
 
 void snlp_shared_update(snlp_worker *worker, const snlp_update *u) {
-    const int64_t rows = snlp_up8(u->order) - snlp_down8(u->first_column), most = worker->factor->kernels->update_rows;
+    const int64_t rows = snlp_up8(u->order) - snlp_down8(u->first_column), most = worker->team->kernels->update_rows;
     const double flops = (double)rows * (u->last_column - u->first_column) * (u->last_pivot - u->first_pivot);
-    const int64_t threads = flops < SHARED_FLOPS ? 1 : worker->factor->active_workers;
+    const int64_t threads = flops < SHARED_FLOPS ? 1 : worker->team->active;
     const int64_t tasks = snlp_max((rows + most - 1) / most, threads > 1 ? 3 * threads : 1);
     const int64_t each = ((rows + tasks - 1) / tasks + 23) / 24 * 24;
     update_job job = {u, each, (rows + each - 1) / each};
@@ -60,8 +59,8 @@ static int64_t first_row(const guess *g, int64_t task) {
 static void substitute_rows(void *context, int64_t task, snlp_worker *worker) {
     const guess *g = context;
     const int64_t begin = first_row(g, task);
-    worker->factor->kernels->substitute(&g->substitution, begin, snlp_min(begin + ROWS_PER_TASK, g->panel->height),
-                                        g->largest + task * g->substitution.count);
+    worker->team->kernels->substitute(&g->substitution, begin, snlp_min(begin + ROWS_PER_TASK, g->panel->height),
+                                      g->largest + task * g->substitution.count);
 }
 
 static void commit_rows(void *context, int64_t task, snlp_worker *worker) {
@@ -132,14 +131,20 @@ static void guess_block(snlp_worker *worker, snlp_elimination *e, int32_t width)
         if (mate[t] == t) snlp_set_single(&inverse, t, two.a ? 1 / two.a : 0);
         else if (mate[t] > t) snlp_set_two(&inverse, t, t + 1, snlp_invert(two));
     }
-    guess g = {e,
-               &block,
-               {e->values + p * e->height, result, e->height, space, side, inverse, block.done, p + block.done},
-               e->work,
-               0};
+    const snlp_substitution substitution = {
+        .rows = e->values + p * e->height,
+        .result = result,
+        .height = e->height,
+        .block = space,
+        .side = side,
+        .inverse = inverse,
+        .count = block.done,
+        .first_row = p + block.done,
+    };
+    guess g = {.panel = e, .block = &block, .substitution = substitution, .largest = e->work};
     const int64_t tasks = (e->height - first_row(&g, 0) + ROWS_PER_TASK - 1) / ROWS_PER_TASK;
     snlp_share_loop(worker, tasks, substitute_rows, &g);
-    if (worker->factor->status) return;
+    if (worker->team->status) return;
     g.accepted = count_accepted(&g, tasks);
     snlp_share_loop(worker, tasks, commit_rows, &g);
     for (int32_t t = 0; t < g.accepted; t++) {
@@ -171,7 +176,8 @@ static void apply_pivots(snlp_worker *worker, snlp_elimination *e) {
 snlp_status snlp_eliminate(snlp_worker *worker, snlp_elimination *e) {
     /* A pivot can make a column that failed acceptable, so sweep until one sweep finds none. */
     for (int32_t before = -1; before < e->done && e->done < e->columns;) {
-        before = e->done, e->untried = e->columns;
+        before = e->done;
+        e->untried = e->columns;
         while (e->done < e->untried) {
             const int32_t width = block_width(e->order), stop = e->done + width;
             const int32_t guessed = (int32_t)snlp_min(width, e->untried - e->done);
@@ -181,7 +187,7 @@ snlp_status snlp_eliminate(snlp_worker *worker, snlp_elimination *e) {
             apply_pivots(worker, e);
             if (e->order >= TALL && snlp_stopped(worker)) break;
         }
-        if (worker->factor->status) return (snlp_status)worker->factor->status;
+        if (worker->team->status) return (snlp_status)worker->team->status;
     }
     return SNLP_OK;
 }

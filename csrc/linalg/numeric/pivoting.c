@@ -63,7 +63,10 @@ static bool take_two(snlp_elimination *e, double *first, double diagonal, double
     }
     if (!good) {
         /* A row that had failed goes back among those that have, or the sweep might never end. */
-        if (best >= e->untried) snlp_exchange(e, p + 1, best), swap(&first[p + 1], &first[best]);
+        if (best >= e->untried) {
+            snlp_exchange(e, p + 1, best);
+            swap(&first[p + 1], &first[best]);
+        }
         return false;
     }
     const int64_t top = snlp_down8(p);
@@ -93,7 +96,10 @@ static bool try_next_column(snlp_elimination *e) {
     double *below = e->work, diagonal;
     const double largest = update_column(e, e->done, below, &diagonal), size = snlp_larger(largest, fabs(diagonal));
     if (e->rule.control) return try_under_control(e, below, diagonal);
-    if (size <= e->rule.least) return take_single(e, below, 0), true;
+    if (size <= e->rule.least) {
+        take_single(e, below, 0);
+        return true;
+    }
     const snlp_rule any_size = {0};
     const double growth = snlp_single_is_sound(diagonal, &any_size) ? largest / fabs(diagonal) : INFINITY;
     const bool acceptable = growth <= e->rule.limit;

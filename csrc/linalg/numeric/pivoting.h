@@ -2,8 +2,8 @@
 #ifndef SNLP_PIVOTING_H
 #define SNLP_PIVOTING_H
 
-#include "linalg/kernels/kernels.h"
-#include "linalg/numeric/control.h"
+#include "linalg/kernels/control.h"
+#include "linalg/numeric/team.h"
 
 typedef struct {
     const snlp_kernels *kernels;

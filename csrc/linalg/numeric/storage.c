@@ -9,6 +9,15 @@ double *snlp_reserve(snlp_buffer *buffer, int64_t count) {
     return buffer->data = snlp_align(buffer->raw) + SNLP_MARGIN;
 }
 
+double *snlp_enlarge(snlp_buffer *buffer, int64_t count) {
+    if (buffer->data && count <= buffer->size) return buffer->data;
+    snlp_buffer larger = {0};
+    if (!snlp_reserve(&larger, count)) return NULL;
+    snlp_buffer_release(buffer);
+    *buffer = larger;
+    return buffer->data;
+}
+
 void snlp_buffer_release(snlp_buffer *buffer) {
     snlp_release(buffer->raw);
     *buffer = (snlp_buffer){0};

@@ -18,6 +18,9 @@ typedef struct {
 
 /* Returns room for `count` numbers, or NULL. */
 double *snlp_reserve(snlp_buffer *buffer, int64_t count);
+
+/* The same, but a failure leaves the buffer as it was. */
+double *snlp_enlarge(snlp_buffer *buffer, int64_t count);
 void snlp_buffer_release(snlp_buffer *buffer);
 
 /* Hands out pieces in sequence. They never move, and are all taken back at once. */

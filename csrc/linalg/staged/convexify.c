@@ -24,7 +24,8 @@ static double jacobian_size(const snlp_matrix *a, int32_t variables) {
 }
 
 static bool is_right(const job *k) {
-    return !k->factor->tally.zero && k->factor->tally.negative == k->factor->symbolic->pattern.n - k->variables;
+    return !k->factor->stored.tally.zero &&
+           k->factor->stored.tally.negative == k->factor->symbolic->pattern.n - k->variables;
 }
 
 /* An estimate of the norm of the scaled matrix's inverse, from one solve with a random vector. */
@@ -33,11 +34,11 @@ static double inverse_norm(snlp_factor *f, double *x) {
     uint64_t random = 1;
     for (int32_t j = 0; j < n; j++) {
         random = random * 6364136223846793005u + 1442695040888963407u;
-        x[j] = 0x1p-62 * (double)(int64_t)random / f->row_scale[j];
+        x[j] = 0x1p-62 * (double)(int64_t)random / f->scaling.by_row[j];
     }
-    snlp_solve_one(f, x, x);
+    snlp_solve_one(&f->solver, x, x);
     double norm = 0;
-    for (int32_t j = 0; j < n; j++) norm = snlp_larger(norm, fabs(x[j]) / f->row_scale[j]);
+    for (int32_t j = 0; j < n; j++) norm = snlp_larger(norm, fabs(x[j]) / f->scaling.by_row[j]);
     return norm;
 }
 
@@ -45,10 +46,10 @@ static double inverse_norm(snlp_factor *f, double *x) {
  */
 static bool is_safely_right(const job *k, double *work) {
     snlp_factor *f = k->factor;
-    if (!is_right(k) || f->zero_tolerance >= 0) return is_right(k);
+    if (!is_right(k) || f->options.zero_tolerance >= 0) return is_right(k);
     bool changed = false;
     for (int32_t j = 0; j < f->symbolic->pattern.n; j++) changed |= k->change[j] != 0;
-    return f->margin > SAFE_MARGIN && (!changed || inverse_norm(f, work) < SAFE_INVERSE);
+    return f->rank.margin > SAFE_MARGIN && (!changed || inverse_norm(f, work) < SAFE_INVERSE);
 }
 
 static snlp_status in_one_pass(const job *k, double *scaled) {
@@ -56,13 +57,13 @@ static snlp_status in_one_pass(const job *k, double *scaled) {
     const snlp_symbolic *s = f->symbolic;
     ++*k->factorizations;
     const snlp_status status =
-        snlp_refactor_controlled(f, k->values, k->variables, f->rule.limit, NEGLIGIBLE,
+        snlp_refactor_controlled(f, k->values, k->variables, f->options.limit, NEGLIGIBLE,
                                  (snlp_control){.shifts = true, .jacobian_size = k->jacobian_size, .change = scaled});
     for (int32_t j = 0; j < s->pattern.n && !status; j++) {
-        k->change[s->permutation[j]] = scaled[j] / f->scale[j] / f->scale[j];
-        f->values[s->pattern.start[s->permutation[j]]] += scaled[j];
+        k->change[s->permutation[j]] = scaled[j] / f->scaling.by_variable[j] / f->scaling.by_variable[j];
+        f->scaling.values[s->pattern.start[s->permutation[j]]] += scaled[j];
     }
-    return status || f->zero_tolerance >= 0 ? status : snlp_find_zeros(f);
+    return status || f->options.zero_tolerance >= 0 ? status : snlp_find_zeros(&f->rank);
 }
 
 /* Factors with H + shift I, and with D shrunk and then raised by the share `dual`. */
@@ -70,7 +71,7 @@ static snlp_status try_shift(const job *k, double *trial, double shift, double s
     snlp_factor *f = k->factor;
     const snlp_matrix *a = &f->symbolic->pattern;
     for (int32_t j = 0; j < a->n; j++) {
-        const double diagonal = k->values[a->start[j]], scale = dual ? f->row_scale[j] : 1;
+        const double diagonal = k->values[a->start[j]], scale = dual ? f->scaling.by_row[j] : 1;
         k->change[j] = j < k->variables
                            ? shift
                            : -shrink * diagonal - snlp_dual_shift(dual, k->jacobian_size, scale) / scale / scale;
@@ -83,7 +84,7 @@ static snlp_status try_shift(const job *k, double *trial, double shift, double s
 /* Too few negative eigenvalues mean dependent constraints, which no change to H mends. */
 static bool lacks_rank(const job *k) {
     const snlp_factor *f = k->factor;
-    return f->tally.negative < f->symbolic->pattern.n - k->variables;
+    return f->stored.tally.negative < f->symbolic->pattern.n - k->variables;
 }
 
 static snlp_status by_trial(const job *k, bool full, double *trial, double *last) {
@@ -118,11 +119,11 @@ snlp_status snlp_convexify(snlp_factor *f, const double *values, int32_t variabl
     const bool one_pass = method == SNLP_INERTIA_CONTROLLING;
     status = !trial ? SNLP_OUT_OF_MEMORY : one_pass ? in_one_pass(&k, trial) : SNLP_OK;
     if (status == SNLP_TOO_LARGE || (!status && !(one_pass && is_safely_right(&k, trial)))) {
-        const int64_t max_negative = f->max_negative;
+        const int64_t max_negative = f->options.max_negative;
         if (a.n) memcpy(trial, values, (size_t)a.start[a.n] * sizeof *trial);
-        f->max_negative = a.n - variables;
+        f->options.max_negative = a.n - variables;
         status = by_trial(&k, method == SNLP_FULL_DIAGONAL, trial, shift);
-        f->max_negative = max_negative;
+        f->options.max_negative = max_negative;
     }
     f->factored = !status;
     snlp_release(trial);

@@ -6,7 +6,7 @@ static const double LEAST_PIVOT = 1e-10;
 
 snlp_status snlp_leave_out(snlp_factor *f, const double *values, int32_t variables, double growth, double *pivots) {
     /* Without constraints the block is positive definite, and stable whatever its multipliers. */
-    const double limit = variables == f->symbolic->pattern.n ? 1e100 : f->rule.limit;
+    const double limit = variables == f->symbolic->pattern.n ? 1e100 : f->options.limit;
     return snlp_refactor_controlled(f, values, variables, limit, LEAST_PIVOT,
                                     (snlp_control){.growth = growth, .change = pivots});
 }
@@ -17,7 +17,7 @@ static void erase_left_out(snlp_factor *f, const int32_t *rows, int32_t count, d
     for (int32_t i = 0; i < a->n; i++) keep[i] = 1;
     for (int32_t k = 0; k < count; k++) keep[rows[k]] = 0;
     for (int32_t j = 0; j < a->n; j++)
-        for (int64_t e = a->start[j]; e < a->start[j + 1]; e++) f->values[e] *= keep[j] * keep[a->index[e]];
+        for (int64_t e = a->start[j]; e < a->start[j + 1]; e++) f->scaling.values[e] *= keep[j] * keep[a->index[e]];
 }
 
 snlp_status snlp_partial_cholesky(snlp_factor *f, const double *values, int32_t *size, int32_t *permutation) {
@@ -27,10 +27,10 @@ snlp_status snlp_partial_cholesky(snlp_factor *f, const double *values, int32_t 
     double *pivots = SNLP_NEW(double, n);
     const snlp_status status = pivots ? snlp_leave_out(f, values, n, SNLP_CHOLESKY_GROWTH, pivots) : SNLP_OUT_OF_MEMORY;
     if (!status) {
-        *size = n - (int32_t)f->tally.zero;
+        *size = n - (int32_t)f->stored.tally.zero;
         for (int32_t k = 0, taken = 0, left = *size; k < s->front_count; k++)
-            for (int32_t t = 0; t < snlp_column_count(f, k); t++) {
-                const int32_t j = snlp_column_of(f, k, t).variable;
+            for (int32_t t = 0; t < snlp_column_count(&f->stored, k); t++) {
+                const int32_t j = snlp_column_of(&f->stored, k, t).variable;
                 permutation[snlp_is_left_out(f, j) ? left++ : taken++] = s->permutation[j];
             }
         if (*size < n) erase_left_out(f, permutation + *size, n - *size, pivots);
@@ -73,7 +73,7 @@ static double from_left_out(snlp_factor *f, const double *values, double *x) {
     for (int32_t j = 0; j <= row; j++)
         for (int64_t e = a->start[j]; e < a->start[j + 1]; e++)
             if (j == row || a->index[e] == row) x[j == row ? a->index[e] : j] = -values[e];
-    snlp_solve_one(f, x, x);
+    snlp_solve_one(&f->solver, x, x);
     x[row] = 1;
     return curvature_along(a, values, x);
 }
@@ -84,12 +84,12 @@ static void from_negative_pivot(snlp_factor *f, double *x) {
     int32_t best = 0;
     snlp_eigenpair least = {0}, pairs[2];
     for (int32_t j = 0; j < n; j++) {
-        snlp_eigenpairs(&f->inverse, j, pairs);
+        snlp_eigenpairs(&f->stored.inverse, j, pairs);
         for (int e = 0; e < 2; e++)
             if (pairs[e].value < least.value) least = pairs[e], best = j;
     }
     memset(x, 0, (size_t)n * sizeof *x);
-    x[f->inverse.mate[best]] = least.mate, x[best] = least.own;
+    x[f->stored.inverse.mate[best]] = least.mate, x[best] = least.own;
     snlp_backward(f, x, x);
 }
 
@@ -101,7 +101,7 @@ static snlp_status from_full_factorization(const snlp_symbolic *s, const double 
     snlp_status status = snlp_analyze(s->pattern.n, s->pattern.start, s->pattern.index, values, NULL, &paired);
     if (!status) status = snlp_factor_create(paired, &full);
     if (!status) status = snlp_refactor(full, values);
-    if (!status && full->tally.negative)
+    if (!status && full->stored.tally.negative)
         from_negative_pivot(full, x), *curvature = curvature_along(&s->pattern, values, x);
     snlp_factor_free(full);
     snlp_symbolic_free(paired);
@@ -114,8 +114,9 @@ snlp_status snlp_negative_curvature(snlp_factor *f, const double *values, double
     if ((!direction && a->n) || (!values && a->start[a->n])) return SNLP_BAD_ARGUMENT;
     if (!f->factored) return SNLP_NOT_FACTORED;
     snlp_status status = SNLP_OK;
-    *curvature = f->tally.zero ? from_left_out(f, values, direction) : 0;
-    if (f->tally.zero && !(*curvature < 0)) status = from_full_factorization(f->symbolic, values, direction, curvature);
+    *curvature = f->stored.tally.zero ? from_left_out(f, values, direction) : 0;
+    if (f->stored.tally.zero && !(*curvature < 0))
+        status = from_full_factorization(f->symbolic, values, direction, curvature);
     if (*curvature < 0) return status;
     *curvature = 0;
     for (int32_t i = 0; i < a->n; i++) direction[i] = 0;

@@ -1,4 +1,5 @@
 /* The Schur complement, as the root front of a factorization that stops there. */
+#include "linalg/numeric/factor.h"
 #include "linalg/numeric/pivoting.h"
 
 /* A pivot that reaches the root cannot wait for the kept rows, so ever larger multipliers are allowed. */
@@ -7,10 +8,10 @@ static const double LIMITS[] = {1e2, 1e5, 1e9, 1e13};
 /* The root holds the kept rows and then the delayed ones. Moves those to the front, and eliminates them. */
 static snlp_status eliminate_delayed(snlp_factor *f, snlp_panel *root, int32_t delayed) {
     const int64_t height = snlp_up8(root->order);
-    double *space = snlp_reserve(&f->workers->pivoting, 3 * height + snlp_elimination_work(root->order, delayed));
+    double *space = snlp_reserve(&f->team.workers->pivoting, 3 * height + snlp_elimination_work(root->order, delayed));
     if (!space) return SNLP_OUT_OF_MEMORY;
     snlp_elimination e = {
-        .kernels = f->kernels,
+        .kernels = f->team.kernels,
         .rule = {.negligible = 1e-14},
         .values = root->values,
         .height = height,
@@ -24,7 +25,7 @@ static snlp_status eliminate_delayed(snlp_factor *f, snlp_panel *root, int32_t d
     snlp_status status = SNLP_OK;
     for (size_t k = 0; k < sizeof LIMITS / sizeof *LIMITS && !status; k++) {
         e.rule.limit = LIMITS[k];
-        status = snlp_eliminate(f->workers, &e);
+        status = snlp_eliminate(f->team.workers, &e);
     }
     if (status) return status;
     for (int32_t t = 0; t < delayed; t++)
@@ -39,13 +40,13 @@ static snlp_status eliminate_delayed(snlp_factor *f, snlp_panel *root, int32_t d
         .last_column = e.order,
         .target = e.values,
     };
-    if (delayed) snlp_shared_update(f->workers, &update);
-    return (snlp_status)f->status;
+    if (delayed) snlp_shared_update(f->team.workers, &update);
+    return (snlp_status)f->team.status;
 }
 
 static snlp_status read_root(snlp_factor *f, int32_t count, const int32_t *place, double *complement) {
     const snlp_symbolic *s = f->symbolic;
-    snlp_panel *root = f->fronts[s->kept_front].panel;
+    snlp_panel *root = f->stored.fronts[s->kept_front].panel;
     const int32_t delayed = root->order - count;
     const snlp_status status = eliminate_delayed(f, root, delayed);
     for (int64_t j = delayed; j < root->order && !status; j++)
@@ -53,7 +54,7 @@ static snlp_status read_root(snlp_factor *f, int32_t count, const int32_t *place
             const int32_t u = root->rows[i], v = root->rows[j];
             const int64_t row = place[s->permutation[u]], column = place[s->permutation[v]];
             complement[row * count + column] = complement[column * count + row] =
-                root->values[j * snlp_up8(root->order) + i] / f->scale[u] / f->scale[v];
+                root->values[j * snlp_up8(root->order) + i] / f->scaling.by_variable[u] / f->scaling.by_variable[v];
         }
     return status;
 }
@@ -76,10 +77,10 @@ static snlp_status factor_others(const snlp_matrix *a, const snlp_plan *plan, sn
     if (!status) status = snlp_factor_create(symbolic, factor);
     snlp_symbolic_free(symbolic);
     if (status) return status;
-    snlp_pivots *inverse = &(*factor)->inverse;
+    snlp_pivots *inverse = &(*factor)->stored.inverse;
     for (int32_t j = 0; j < a->n; j++) snlp_set_single(inverse, j, 1);
     status = snlp_refactor(*factor, a->values);
-    return !status && (*factor)->tally.zero ? SNLP_SINGULAR : status;
+    return !status && (*factor)->stored.tally.zero ? SNLP_SINGULAR : status;
 }
 
 snlp_status snlp_schur_complement(int32_t n, const int64_t *start, const int32_t *index, const double *values,

@@ -2,7 +2,7 @@
 #ifndef SNLP_STAGED_H
 #define SNLP_STAGED_H
 
-#include "linalg/numeric/control.h"
+#include "linalg/numeric/factor.h"
 
 /* Whether the matrix is [H J'; J -D] with every diagonal entry stored. */
 snlp_status snlp_check_saddle_point(const snlp_matrix *a, int32_t variables);
@@ -19,7 +19,7 @@ snlp_status snlp_leave_out(snlp_factor *factor, const double *values, int32_t va
 #define SNLP_CHOLESKY_GROWTH 1e6
 
 static inline bool snlp_is_left_out(const snlp_factor *f, int32_t variable) {
-    return f->inverse.mate[variable] == variable && !f->inverse.diagonal[variable];
+    return f->stored.inverse.mate[variable] == variable && !f->stored.inverse.diagonal[variable];
 }
 
 #endif

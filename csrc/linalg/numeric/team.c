@@ -1,13 +1,42 @@
-#include "linalg/numeric/schedule.h"
+#include "linalg/numeric/team.h"
 
 #include <sched.h>
 #include <time.h>
 
+#include "base/interrupt.h"
 #include "base/threads.h"
 
 #ifdef __x86_64__
 #include <xmmintrin.h>
 #endif
+
+void snlp_team_release(snlp_team *team) {
+    for (int k = 0; k < team->count; k++) {
+        snlp_worker *w = &team->workers[k];
+        snlp_buffer *buffers[] = {&w->stacks, &w->packed, &w->pivoting, &w->gathered};
+        for (size_t b = 0; b < sizeof buffers / sizeof *buffers; b++) snlp_buffer_release(buffers[b]);
+    }
+    snlp_release(team->workers);
+    snlp_release(team->waiting);
+    *team = (snlp_team){.symbolic = team->symbolic, .kernels = team->kernels};
+}
+
+snlp_status snlp_team_hire(snlp_team *team, int threads) {
+    if (team->count == threads) return SNLP_OK;
+    snlp_team_release(team);
+    team->workers = SNLP_ZEROS(snlp_worker, threads);
+    team->waiting = SNLP_NEW(atomic_int, team->symbolic->segment_count);
+    if (!team->workers || !team->waiting) return SNLP_OUT_OF_MEMORY;
+    for (; team->count < threads; team->count++) team->workers[team->count].team = team;
+    return SNLP_OK;
+}
+
+int64_t snlp_team_size(const snlp_team *team) {
+    int64_t numbers = 0;
+    for (int k = 0; k < team->count; k++)
+        numbers += team->workers[k].stacks.size + team->workers[k].packed.size + team->workers[k].pivoting.size;
+    return numbers;
+}
 
 /* Fill that decays along a chain underflows, and each denormal operand costs a hundred cycles: flush them to zero. */
 static unsigned flush_denormals(void) {
@@ -37,16 +66,16 @@ static void wait_a_moment(unsigned round) {
 #endif
 }
 
-void snlp_fail(snlp_factor *factor, snlp_status status) {
+void snlp_fail(snlp_team *team, snlp_status status) {
     int none = SNLP_OK;
-    atomic_compare_exchange_strong(&factor->status, &none, (int)status);
+    atomic_compare_exchange_strong(&team->status, &none, (int)status);
 }
 
 bool snlp_stopped(snlp_worker *worker) {
-    snlp_factor *factor = worker->factor;
-    const bool asks = worker == factor->workers && !factor->factored && factor->status != SNLP_INTERRUPTED;
-    if (asks && snlp_interrupted()) atomic_store(&factor->status, SNLP_INTERRUPTED);
-    return atomic_load_explicit(&factor->status, memory_order_relaxed) != SNLP_OK;
+    snlp_team *team = worker->team;
+    const bool asks = worker == team->workers && team->interruptible && team->status != SNLP_INTERRUPTED;
+    if (asks && snlp_interrupted()) atomic_store(&team->status, SNLP_INTERRUPTED);
+    return atomic_load_explicit(&team->status, memory_order_relaxed) != SNLP_OK;
 }
 
 static bool drain(snlp_worker *owner, snlp_worker *worker) {
@@ -62,7 +91,9 @@ void snlp_share_loop(snlp_worker *worker, int64_t count, snlp_shared_task task, 
         task(context, 0, worker);
         return;
     }
-    worker->count = count, worker->task = task, worker->context = context;
+    worker->count = count;
+    worker->task = task;
+    worker->context = context;
     atomic_store(&worker->next, 0);
     atomic_store(&worker->open, true);
     drain(worker, worker);
@@ -72,8 +103,7 @@ void snlp_share_loop(snlp_worker *worker, int64_t count, snlp_shared_task task, 
 
 static bool help(snlp_worker *worker) {
     bool worked = false;
-    for (snlp_worker *owner = worker->factor->workers; owner < worker->factor->workers + worker->factor->active_workers;
-         owner++) {
+    for (snlp_worker *owner = worker->team->workers; owner < worker->team->workers + worker->team->active; owner++) {
         if (!atomic_load(&owner->open)) continue;
         atomic_fetch_add(&owner->helpers, 1);
         if (atomic_load(&owner->open)) worked |= drain(owner, worker);
@@ -83,7 +113,7 @@ static bool help(snlp_worker *worker) {
 }
 
 typedef struct {
-    snlp_factor *factor;
+    snlp_team *team;
     snlp_visit visit;
     void *context;
     atomic_int next_leaf, unfinished;
@@ -93,8 +123,8 @@ typedef struct {
 static void climb(void *context, int64_t unused, int id) {
     (void)unused;
     traversal *t = context;
-    const snlp_symbolic *s = t->factor->symbolic;
-    snlp_worker *worker = &t->factor->workers[id];
+    const snlp_symbolic *s = t->team->symbolic;
+    snlp_worker *worker = &t->team->workers[id];
     const unsigned mode = flush_denormals();
     for (int leaf; (leaf = atomic_fetch_add(&t->next_leaf, 1)) < s->leaf_count;) {
         int32_t g = s->leaves[leaf];
@@ -102,7 +132,7 @@ static void climb(void *context, int64_t unused, int id) {
             t->visit(t->context, g, worker);
             atomic_fetch_sub(&t->unfinished, 1);
             g = s->segments[g].parent;
-        } while (g >= 0 && atomic_fetch_sub(&t->factor->segments[g].waiting, 1) == 1);
+        } while (g >= 0 && atomic_fetch_sub(&t->team->waiting[g], 1) == 1);
     }
     for (unsigned round = 0; atomic_load(&t->unfinished); round = help(worker) ? 0 : round + 1) {
         wait_a_moment(round);
@@ -111,29 +141,28 @@ static void climb(void *context, int64_t unused, int id) {
     restore_denormals(mode);
 }
 
-void snlp_bottom_up(snlp_factor *factor, int threads, snlp_visit visit, void *context) {
-    const snlp_symbolic *s = factor->symbolic;
-    traversal t = {factor, visit, context, 0, s->segment_count};
-    factor->active_workers = threads;
-    for (int32_t g = 0; g < s->segment_count; g++) atomic_init(&factor->segments[g].waiting, s->segments[g].children);
+void snlp_bottom_up(snlp_team *team, int threads, snlp_visit visit, void *context) {
+    const snlp_symbolic *s = team->symbolic;
+    traversal t = {.team = team, .visit = visit, .context = context, .unfinished = s->segment_count};
+    team->active = threads;
+    for (int32_t g = 0; g < s->segment_count; g++) atomic_init(&team->waiting[g], s->segments[g].children);
     snlp_parallel_for(threads, threads, climb, &t);
 }
 
 /* Segments are handed out in order, so the parent that one waits for is already under way. */
 static void descend(void *context, int64_t index, int id) {
     traversal *t = context;
-    const snlp_symbolic *s = t->factor->symbolic;
+    const snlp_symbolic *s = t->team->symbolic;
     const int32_t g = s->top_down[index], parent = s->segments[g].parent;
-    for (unsigned round = 0; parent >= 0 && atomic_load(&t->factor->segments[parent].waiting); round++)
-        wait_a_moment(round);
+    for (unsigned round = 0; parent >= 0 && atomic_load(&t->team->waiting[parent]); round++) wait_a_moment(round);
     const unsigned mode = flush_denormals();
-    t->visit(t->context, g, &t->factor->workers[id]);
+    t->visit(t->context, g, &t->team->workers[id]);
     restore_denormals(mode);
-    atomic_store(&t->factor->segments[g].waiting, 0);
+    atomic_store(&t->team->waiting[g], 0);
 }
 
-void snlp_top_down(snlp_factor *factor, int threads, snlp_visit visit, void *context) {
-    traversal t = {factor, visit, context, 0, 0};
-    for (int32_t g = 0; g < factor->symbolic->segment_count; g++) atomic_init(&factor->segments[g].waiting, 1);
-    snlp_parallel_for(threads, factor->symbolic->segment_count, descend, &t);
+void snlp_top_down(snlp_team *team, int threads, snlp_visit visit, void *context) {
+    traversal t = {.team = team, .visit = visit, .context = context};
+    for (int32_t g = 0; g < team->symbolic->segment_count; g++) atomic_init(&team->waiting[g], 1);
+    snlp_parallel_for(threads, team->symbolic->segment_count, descend, &t);
 }

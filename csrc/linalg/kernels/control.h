@@ -5,7 +5,7 @@
 #ifndef SNLP_CONTROL_H
 #define SNLP_CONTROL_H
 
-#include "linalg/numeric/factor.h"
+#include "linalg/kernels/pivot.h"
 
 typedef struct snlp_control {
     const int8_t *sign; /* by variable and slot */
@@ -42,10 +42,5 @@ static inline double snlp_dual_shift(double share, double jacobian_size, double 
 /* The 1x1 pivot to use: zero to leave the row out, NaN to wait. */
 double snlp_controlled_pivot(const snlp_rule *rule, snlp_stance stance, int32_t variable, double pivot,
                              snlp_sizes sizes);
-
-/* Factors under control. The first `variables` rows are to be positive. The signs and scales are filled in here, and
- * `control.change` must hold n numbers. */
-snlp_status snlp_refactor_controlled(snlp_factor *factor, const double *values, int32_t variables, double limit,
-                                     double negligible, snlp_control control);
 
 #endif
