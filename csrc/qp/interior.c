@@ -75,7 +75,7 @@ static snlp_qp_outcome start(interior *it) {
     if (snlp_system_solve(solver->system, solver->rhs, solver->step, STEP_ERROR))
         memset(solver->step, 0, sizeof(double) * solver->size);
     for (int32_t i = 0; i < solver->size; i++) qp->w[i] += solver->step[i];
-    double least_gap = 1, least_z = 1, typical_gap = 0;
+    double least_gap = fmax(1, qp->first_distance), least_z = least_gap, typical_gap = 0;
     for (bound *b = it->bounds; b < it->end; b++) {
         b->gap = b->sign * (qp->w[b->i] - b->value);
         least_gap = fmax(least_gap, -1.5 * b->gap);

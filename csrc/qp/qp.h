@@ -39,6 +39,7 @@ typedef struct {
     double primal_tolerance; /* by which a bound may be broken */
     double dual_tolerance;   /* by which a multiplier may have the wrong sign */
     double longest_step;     /* that a convexification should allow */
+    double first_distance;   /* of the interior method's start from the bounds, and of its multipliers from zero */
     double shift;            /* the last one added to all free variables: where the next search begins */
     bool convex;             /* H is known to be positive semidefinite, so that a wrong inertia is rounding error */
     int care;                /* how strict the pivoting has had to become, from 0 to 3 */

@@ -56,6 +56,7 @@ class QPEngine:
     primal_tolerance: float
     dual_tolerance: float
     longest_step: float
+    first_distance: float
     shift: float
     convex: bool
     care: int

@@ -18,7 +18,7 @@ cdef extern from "qp/qp.h" nogil:
         double *w
         double *gradient
         int8_t *state
-        double primal_tolerance, dual_tolerance, longest_step, shift
+        double primal_tolerance, dual_tolerance, longest_step, first_distance, shift
         bint convex
         int care
         snlp_qp_counts counts
@@ -45,7 +45,7 @@ cdef class QPEngine:
     cdef snlp_qp qp
     cdef snlp_qp_solver *solver
     cdef object arrays
-    cdef public double primal_tolerance, dual_tolerance, longest_step
+    cdef public double primal_tolerance, dual_tolerance, longest_step, first_distance
     cdef public bint convex
     cdef readonly int32_t faults
 
@@ -102,7 +102,7 @@ cdef class QPEngine:
         if self.solver == NULL:
             raise RuntimeError("the engine has no analysis yet")
         self.qp.primal_tolerance, self.qp.dual_tolerance = self.primal_tolerance, self.dual_tolerance
-        self.qp.longest_step, self.qp.convex = self.longest_step, self.convex
+        self.qp.longest_step, self.qp.first_distance, self.qp.convex = self.longest_step, self.first_distance, self.convex
         return self.solver
 
     cdef int checked(self, snlp_qp_outcome outcome) except -1:

@@ -13,6 +13,8 @@ from sparsenlp.model._form import empty_pattern
 from sparsenlp.qp._program import Program, Solution
 from sparsenlp.qp._proximal import ProximalSolver
 
+LEAST_STEP = 1e-2  # the tolerance is relative to the step, down to this size: a scaled problem's variables are near one
+
 
 class QuadraticSolver:
     """Minimizes gradient @ x + x'Hx / 2 + penalty @ (the violations of the elastic rows), within the other bounds.
@@ -49,7 +51,7 @@ class QuadraticSolver:
         hessian = Pattern(np.pad(hessian_pattern.start, (0, extra), "edge"), hessian_pattern.indices)
         self._patterns = hessian, jacobian
         self._no_hessian = np.zeros(hessian.nnz)
-        self._solver = ProximalSolver(Layout(hessian, jacobian, "native"), self.ledger, threads)
+        self._solver = ProximalSolver(Layout(hessian, jacobian, "native"), self.ledger, threads, LEAST_STEP)
         self._last: Solution | None = None
 
     def solve(

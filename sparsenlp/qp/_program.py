@@ -1,4 +1,4 @@
-"""A quadratic program, and the tests that a point solves it or that a vector proves it has no solution."""
+"""A quadratic program, and the test that a point solves it."""
 
 import math
 from dataclasses import dataclass
@@ -13,8 +13,11 @@ from sparsenlp.linalg._matrix import Triangle, with_diagonal
 from sparsenlp.linalg.backends import analyze_pattern
 
 ROUNDING = 4e-15  # of a sum, relative to its terms
-MOST_EXCUSED = 100.0  # rounding excuses an error of up to this many tolerances
-CERTAINTY = 1e-7  # how little of a certificate's margin its errors may use up
+CONVEXITY_SLACK = 1e-10  # of the diagonal: a computed sum of squares can be indefinite by about this much
+MOST_EXCUSED = 100.0  # multipliers that cancel each other excuse errors of at most this many tolerances
+TINY = 1e-300  # keeps 0 / 0 at zero
+
+Floors = tuple[Vector, Vector, float]  # the sizes below which each x, each y and the objective are not resolved
 
 
 class Solution(NamedTuple):
@@ -28,7 +31,8 @@ class Solution(NamedTuple):
     rows: Indices
     objective: float
     violation: Vector  # of each row
-    errors: tuple[float, float, float]  # relative: violation, stationarity, and complementarity
+    errors: tuple[float, float, float]  # relative: violation, stationarity, and gap
+    gap: float  # the sum of each multiplier times the distance to its bound, and of each slope times its variable
     certificate: "Vector | None" = None  # y if infeasible, a ray if unbounded
 
 
@@ -56,83 +60,51 @@ class Program:
     def __post_init__(self) -> None:
         self.triangle = Products(self.hessian_pattern, len(self.lb))
         self.rows = Products(self.jacobian_pattern, len(self.lb))
-        self._row_unit = self.rows.line_norms(self.jacobian)
-        self._row_unit[(self._row_unit == 0) | (self._row_unit > 1)] = 1.0
-        self._unit = min(1.0, max(largest(self.gradient), largest(self.hessian))) or 1.0
+        self.hessian_sizes, self.jacobian_sizes = np.abs(self.hessian), np.abs(self.jacobian)
+        self.has_objective = bool(self.gradient.any() or self.hessian.any())  # without one, zero multipliers are exact
 
     def is_convex(self) -> bool:
         """Whether H is positive semidefinite, up to rounding relative to its diagonal."""
         pattern, values = with_diagonal(Triangle(self.hessian_pattern, self.hessian))
         diagonal = values[pattern.start[:-1]]
-        if (2 * diagonal >= self.triangle.symmetric_times(np.abs(self.hessian), np.ones(len(diagonal)))).all():
+        if (2 * diagonal >= self.triangle.symmetric_times(self.hessian_sizes, np.ones(len(diagonal)))).all():
             return True
         values = values.copy()
-        values[pattern.start[:-1]] *= 1 + 1e-10
+        values[pattern.start[:-1]] *= 1 + CONVEXITY_SLACK
         return bool(diagonal.min() >= 0) and analyze_pattern(pattern, values).solver().factor(values, 0) is not None
 
-    def assess(self, x: Vector, y: Vector, variables: Indices, rows: Indices) -> Solution:
+    def assess(self, x: Vector, y: Vector, variables: Indices, rows: Indices, floors: Floors | None = None) -> Solution:
         """The errors at a point within its bounds, with the status "stalled".
 
-        An error is relative to one only where the data are no smaller than that, so scaling down fakes no optimum.
+        Each row and each slope is judged against its own terms, and their sum against the objective. Where the terms
+        all vanish, the floors stand in for x and y.
         """
-        y, row_bounds = support(y, self.cl, self.cu)
+        x_floor, y_floor, least = floors or (np.zeros(len(x)), np.zeros(len(y)), 0.0)
+        y, row_bounds = support(y * self.has_objective, self.cl, self.cu)
         c, curvature = self.rows.times(self.jacobian, x), self.triangle.symmetric_times(self.hessian, x)
         residual = self.rows.transposed_times(self.jacobian, y, self.gradient + curvature)
         z, bounds = support(-residual, self.lb, self.ub)
         z[variables == 0] = 0.0
         nearest = np.minimum(np.maximum(c, self.cl), self.cu)
-        violation, imbalance = np.abs(c - nearest), np.abs(residual + z)
-        row_noise, dual_noise = self._noise(np.abs(x), np.abs(y))
-        excess, dual_excess = np.maximum(violation - row_noise, 0.0), np.maximum(imbalance - dual_noise, 0.0)
-        gap = dot(np.abs(y), np.maximum(np.abs(c - row_bounds) - row_noise, 0.0)) + dot(np.abs(z), np.abs(x - bounds))
+        violation, imbalance, miss = np.abs(c - nearest), np.abs(residual + z), np.abs(c - row_bounds)
+        x_size, y_size = np.abs(x), np.abs(y)
+        row_terms = self.rows.times(self.jacobian_sizes, x_size + x_floor) + np.abs(nearest)
+        slope_terms = self.triangle.symmetric_times(self.hessian_sizes, x_size) + np.abs(self.gradient)
+        blurred = self.triangle.symmetric_times(self.hessian_sizes, x_floor) + slope_terms
+        terms = self.rows.transposed_times(self.jacobian_sizes, y_size + y_floor, blurred)
+        held, rounding = dot(np.abs(z), np.abs(x - bounds)), ROUNDING * (dot(y_size, row_terms) + dot(x_size, terms))
+        gap = held + dot(y_size, miss) + dot(x_size, imbalance)
         linear, quadratic = dot(self.gradient, x), dot(curvature, x) / 2
-        row_scale = np.maximum(self._row_unit, np.abs(nearest))
-        dual_scale = max(self._unit, largest(self.gradient), largest(curvature))
+        reach = x_floor * slope_terms  # what the objective gains from a move that is only just resolved
+        least, steepest = largest(reach * (variables == 0)) + least + TINY, largest(reach) + least + TINY
         errors = (
-            max(largest(excess / row_scale), largest(violation) / (MOST_EXCUSED * max(1.0, largest(nearest)))),
-            max(largest(dual_excess), largest(imbalance) / MOST_EXCUSED) / dual_scale,
-            (gap + dot(dual_excess, np.abs(x))) / max(self._unit, abs(linear), abs(quadratic)),
+            largest(violation / (row_terms + TINY)),
+            max(largest(imbalance / (terms + TINY)), largest(x_floor * imbalance) / (MOST_EXCUSED * steepest)),
+            max(
+                (gap - rounding) / max(abs(linear), abs(quadratic), least),
+                gap / (MOST_EXCUSED * max(dot(x_size, slope_terms), steepest)),
+            ),
         )
         if not math.isfinite(sum(errors) + linear + quadratic):
             errors = math.inf, math.inf, math.inf
-        return Solution("stalled", x, y, z, variables, rows, linear + quadratic, violation, errors)
-
-    def _noise(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        """The rounding errors in Jx and in the gradient of the Lagrangian, from the magnitudes of x and y."""
-        jacobian = np.abs(self.jacobian)
-        terms = self.triangle.symmetric_times(np.abs(self.hessian), x) + np.abs(self.gradient)
-        return ROUNDING * self.rows.times(jacobian, x), ROUNDING * self.rows.transposed_times(jacobian, y, terms)
-
-    def farkas(self, y: Vector, x: Vector) -> Vector | None:
-        """y, cleaned and normalized, if it proves that nothing is feasible out to far beyond x.
-
-        With z = -J'y, any feasible point has 0 = y'Jx + z'x <= the sum of each multiplier times its bound.
-        """
-        y, row_bounds = support(y, self.cl, self.cu)
-        if not 0 < largest(y) < np.inf:
-            return None
-        y /= largest(y)
-        pull = self.rows.transposed_times(self.jacobian, y)
-        pull[np.abs(pull) <= 100 * ROUNDING * self.rows.transposed_times(np.abs(self.jacobian), np.abs(y))] = 0.0
-        z, bounds = support(-pull, self.lb, self.ub)
-        margin = -dot(y, row_bounds) - dot(z, bounds)
-        terms = dot(np.abs(y), np.abs(row_bounds)) + dot(np.abs(z), np.abs(bounds))
-        leak = dot(np.abs(pull + z), np.maximum(1.0, np.abs(x)))
-        return y if margin > max(1e-11 * terms, leak / CERTAINTY) else None
-
-    def ray(self, d: Vector, x: Vector) -> Vector | None:
-        """d, cleaned and normalized, if no bound stops x along it and the objective falls for ever."""
-        d = np.where(np.isinf(np.where(d > 0, self.ub, self.lb)), d, 0.0)
-        if not 0 < largest(d) < np.inf:
-            return None
-        d /= largest(d)
-        blocked = support(self.rows.times(self.jacobian, d), self.cl, self.cu)[0]
-        if (np.abs(blocked) > 1e-11 * self.rows.line_norms(self.jacobian)).any():
-            return None
-        change = self.triangle.symmetric_times(self.hessian, d)
-        terms = self.triangle.symmetric_times(np.abs(self.hessian), np.abs(d))
-        curvature, flat = dot(change, d), 1e-13 * dot(terms, np.abs(d)) + 1e-22 * largest(self.hessian)
-        if abs(curvature) > flat:
-            return d if curvature < -1e4 * flat else None
-        slope_terms = dot(np.abs(self.gradient), np.abs(d)) + dot(np.abs(change), np.abs(x))
-        return d if dot(self.gradient, d) + dot(change, x) < -1e-9 * slope_terms else None
+        return Solution("stalled", x, y, z, variables, rows, linear + quadratic, violation, errors, gap)

@@ -13,15 +13,30 @@ from sparsenlp._ext._vectors import largest
 from sparsenlp._ledger import Ledger, OutOfTime
 from sparsenlp._types import Vector
 from sparsenlp.kkt import Layout, Uncorrectable
-from sparsenlp.qp._program import Program, Solution
+from sparsenlp.qp._certificates import cleaned, proves_infeasible, proves_unbounded
+from sparsenlp.qp._program import MOST_EXCUSED, Program, Solution, support
 from sparsenlp.qp._regularized import FREE, RegularizedQP
 from sparsenlp.qp._saddle import escape_direction
+from sparsenlp.qp._units import Units
 
 FIRST_WEIGHT, INTERIOR_WEIGHT, LEAST_WEIGHT = 1e-8, 1e-11, 1e-14  # of the proximal terms, in the scaled program
+FINE_WEIGHT = 1e-18  # the multipliers converge only once their weight is below the squared least singular value of J
+FAR_START = 100.0  # of the best point's size: the interior method is slow to move outward
+CRAWL_WEIGHT = 1e-22  # lets a variable with a tiny slope and no curvature reach its bound
 LEAST_SQUARES_WEIGHTS = 1e-10, 1e-10, 1e-12, 1e-12, 1e-14, 1e-14
 INTERIOR_TOLERANCE = 1e-11
 PATIENCE = 6  # rounds without progress
 SADDLE_ESCAPES = 200
+# Solves leave noise in entries that should be zero. An x or y is thus resolved down to a share of the largest, in the
+# scaled program, and to a fixed size should all vanish.
+RESOLVED_SHARE, LEAST_SIZE = 1e-4, 1e-10
+UNNOTICED, LOOSEST = 0.1, 1e-8  # a working set may be wrong by this share of the tolerance, or of the second number
+MOST_GROWTH = 16.0  # of a given unit by equilibration, which would blow up a variable whose entries are all noise
+POLISHED = 1e-11  # short of this, rounds go on beyond the tolerance while each gains a digit: they cost one solve
+NEARLY_FEASIBLE = 1e-6  # from here on, the objectives of a nonconvex program's points can be compared
+SAME_OBJECTIVE, LOWER_OBJECTIVE = 1e-9, 1e-14  # relative changes that rank two points, and that count as progress
+GOOD_ROUND, USEFUL_ROUND = 0.01, 0.9  # of the errors. Above the first the weights fall; above the second it was idle.
+FURTHEST_ESCAPE = 1e3  # from a saddle, relative to x: a ray that proves nothing must end somewhere
 
 
 class Finished(Exception):
@@ -36,10 +51,16 @@ def _power_of_two(size: float) -> float:
 
 
 class ProximalSolver:
-    """Solves programs on one pattern. `report`, if set, sees the point of each round."""
+    """Solves programs on one pattern. `report`, if set, sees the point of each round.
 
-    def __init__(self, layout: Layout, ledger: Ledger, threads: int | None = None) -> None:
-        self.qp = RegularizedQP(layout, ledger, threads)
+    Each program is equilibrated, from `units` if set. Sizes below `least_size`, once scaled, are not resolved.
+    """
+
+    def __init__(
+        self, layout: Layout, ledger: Ledger, threads: int | None = None, least_size: float = LEAST_SIZE
+    ) -> None:
+        self.qp, self._least_size = RegularizedQP(layout, ledger, threads), least_size
+        self.units: Units | None = None
         self.report: Callable[[Solution], None] | None = None
         self._columns = layout.pattern.line_of_entries()
 
@@ -57,7 +78,13 @@ class ProximalSolver:
         return self.best._replace(status="optimal") if max(self.best.errors) <= tol else self.best
 
     def _search(self) -> None:
-        phases = [self._converge, self._cross_over, self._seek_feasibility, self._persist]
+        phases: list[Callable[[], None]] = [
+            self._converge,
+            self._cross_over,
+            self._seek_feasibility,
+            self._cross_over_finely,
+            self._persist,
+        ]
         for phase in phases:
             try:
                 phase()
@@ -68,18 +95,28 @@ class ProximalSolver:
 
     def _load(self, start: Solution | None) -> None:
         qp, program = self.qp, self._program
-        weight = _power_of_two(largest(program.hessian))
-        qp.set_matrix(weight * program.hessian, program.jacobian)
-        scale = qp.engine.equilibrate()
-        qp.values *= scale.take(self._columns) * scale.take(qp.layout.pattern.indices)
+        x_unit, row_unit, unit = self.units or (np.ones(qp.n), np.ones(qp.m), 1.0)
+        qp.set_matrix(unit * program.hessian, program.jacobian)
+        scale = np.concatenate([x_unit, row_unit])
+        self._scale_matrix(scale)
+        weight = _power_of_two(largest(qp.values.take(qp.layout.hessian_position)))
+        qp.values[qp.layout.hessian_position] *= weight
+        balance = qp.engine.equilibrate()
+        if self.units is not None:
+            np.minimum(balance[qp.x], MOST_GROWTH, out=balance[qp.x])
+        self._scale_matrix(balance)
+        scale, weight = scale * balance, weight * unit
         self._x_scale, self._row_scale = scale[qp.x], scale[qp.y]
         hessian, gradient = qp.values.take(qp.layout.hessian_position), weight * self._x_scale * program.gradient
         curvature, slope = largest(hessian), largest(gradient)
         again = _power_of_two(max(curvature, math.sqrt(curvature * slope)) or slope)
         qp.values[qp.layout.hessian_position], qp.linear[qp.x] = again * hessian, again * gradient
-        self._weight = weight * again
-        qp.engine.shift, qp.engine.convex = 0.0, self._convex
+        self._weight, self._curvature, self._slope = weight * again, again * curvature, again * slope
+        qp.engine.shift, qp.engine.first_distance, qp.engine.convex = 0.0, 1.0, self._convex
         self._place(start)
+
+    def _scale_matrix(self, scale: Vector) -> None:
+        self.qp.values *= scale.take(self._columns) * scale.take(self.qp.layout.pattern.indices)
 
     def _place(self, start: Solution | None) -> None:
         qp, program, x_scale, row_scale = self.qp, self._program, self._x_scale, self._row_scale
@@ -93,16 +130,28 @@ class ProximalSolver:
         np.clip(qp.w, qp.lower, qp.upper, out=qp.w)
         qp.move_to_working_set()
 
-    def _assess(self) -> Solution:
+    def _floors(self) -> tuple[float, float]:
+        """The least sizes of a scaled x and y that are resolved."""
         qp = self.qp
-        x, y = qp.w[qp.x] * self._x_scale, qp.w[qp.y] * self._row_scale / self._weight
-        return self._program.assess(x, y, qp.state[qp.x].copy(), qp.state[qp.s].copy())
+        x, y = largest(qp.w[qp.x]), largest(qp.w[qp.y])
+        y = min(y, MOST_EXCUSED * (self._slope + self._curvature * x))
+        return max(RESOLVED_SHARE * x, self._least_size), max(RESOLVED_SHARE * y, self._least_size)
+
+    def _assess(self) -> Solution:
+        qp, program, y_scale = self.qp, self._program, self._row_scale / self._weight
+        x, scaled = qp.w[qp.x] * self._x_scale, qp.w[qp.x]
+        x = np.where(scaled <= qp.lower[qp.x], program.lb, np.where(scaled >= qp.upper[qp.x], program.ub, x))
+        x_floor, y_floor = self._floors()
+        floors = x_floor * self._x_scale, y_floor * y_scale, x_floor * self._least_size / self._weight
+        x = np.minimum(np.maximum(x, program.lb), program.ub)
+        return program.assess(x, qp.w[qp.y] * y_scale, qp.state[qp.x].copy(), qp.state[qp.s].copy(), floors)
 
     def _is_best(self, solution: Solution) -> bool:
         best, change = self.best, solution.objective - self.best.objective
-        if self._convex or max(solution.errors[0], best.errors[0]) > 1e-6 or abs(change) <= 1e-9 * abs(best.objective):
-            return max(solution.errors) <= max(best.errors)
-        return change < 0
+        comparable = not self._convex and max(solution.errors[0], best.errors[0]) <= NEARLY_FEASIBLE
+        if comparable and abs(change) > SAME_OBJECTIVE * abs(best.objective):
+            return change < 0
+        return max(solution.errors) <= max(best.errors)
 
     def _record(self) -> Solution:
         """Counts a round that has ended at w."""
@@ -120,11 +169,12 @@ class ProximalSolver:
         qp = self.qp
         qp.center[:] = qp.w
         qp.regularize(primal, dual)
-        qp.engine.primal_tolerance = qp.engine.dual_tolerance = 1e-4 * min(self._tol, 1e-8)
+        share, (x_floor, y_floor) = UNNOTICED * min(self._tol, LOOSEST), self._floors()
+        qp.engine.primal_tolerance, qp.engine.dual_tolerance = share * x_floor, share * y_floor
 
-    def _converge(self, persist: bool = False) -> None:
+    def _converge(self, persist: bool = False, dual: float = FIRST_WEIGHT) -> None:
         """Proximal rounds from w, for as long as they gain and, unless `persist`, are cheap."""
-        qp, primal, dual = self.qp, FIRST_WEIGHT, FIRST_WEIGHT
+        qp, primal = self.qp, FIRST_WEIGHT
         last, idle = (math.inf, math.inf, math.inf), 0
         mark, lowest = math.inf, math.inf
         while idle < PATIENCE:
@@ -136,17 +186,21 @@ class ProximalSolver:
             solution = self._record()
             errors, shifted = solution.errors, bool((qp.diagonal > primal).any())
             if max(errors) <= self._tol:
+                if POLISHED < max(errors) < 0.1 * max(last) and self._rounds > 0:
+                    last = errors
+                    continue
                 if not self._leave_saddle(solution):
                     raise Finished(solution._replace(status="optimal"))
                 self.best = self._assess()
                 continue
             self._test_certificates(solution, qp.w - qp.center)
-            if max(errors[0], errors[2]) > max(self._tol, 0.01 * max(last[0], last[2])):
-                dual = max(LEAST_WEIGHT, dual / 100)
-            if errors[1] > max(self._tol, 0.01 * last[1]) and not shifted:
-                primal = max(LEAST_WEIGHT, primal / 100)
-            descending = errors[0] <= 1e-6 and solution.objective < lowest - 1e-14 * abs(solution.objective)
-            idle = 0 if max(errors) < 0.9 * mark or descending else idle + 1
+            if max(errors[0], errors[2]) > max(self._tol, GOOD_ROUND * max(last[0], last[2])):
+                dual = max(min(dual, LEAST_WEIGHT), dual / 100)
+            if errors[1] > max(self._tol, GOOD_ROUND * last[1]) and not shifted:
+                primal = max(CRAWL_WEIGHT, primal / 100)
+            lower = solution.objective < lowest - LOWER_OBJECTIVE * abs(solution.objective)
+            descending = lower and errors[0] <= NEARLY_FEASIBLE
+            idle = 0 if max(errors) < USEFUL_ROUND * mark or descending else idle + 1
             last, mark = errors, min(mark, max(errors))
             if descending:
                 lowest, persist = solution.objective, persist or not self._convex
@@ -159,14 +213,21 @@ class ProximalSolver:
         self._place(self.best)
         self._converge(persist=True)
 
-    def _cross_over(self) -> None:
+    def _cross_over(self, dual: float | None = None) -> None:
         qp = self.qp
         self._place(None)
-        self._recenter(INTERIOR_WEIGHT, INTERIOR_WEIGHT)
+        self._recenter(INTERIOR_WEIGHT, dual or INTERIOR_WEIGHT)
         qp.interior(INTERIOR_TOLERANCE, recenter=True)
         self._test_certificates(self._record(), qp.w)
         qp.move_to_working_set()
-        self._converge()
+        self._converge(dual=dual or FIRST_WEIGHT)
+
+    def _cross_over_finely(self) -> None:
+        """For nearly dependent rows, whose misses are each within the tolerance but add up."""
+        if self._convex:
+            self._place(self.best)
+            self.qp.engine.first_distance = FAR_START * largest(self.qp.w)
+            self._cross_over(FINE_WEIGHT)
 
     def _seek_feasibility(self) -> None:
         if self.best.errors[0] > self._tol:
@@ -192,10 +253,12 @@ class ProximalSolver:
             qp.values[:], qp.linear[:], qp.engine.convex = values, linear, self._convex
 
     def _test_infeasible(self, solution: Solution, step: Vector) -> None:
-        if solution.errors[0] > self._tol:
-            certificate = self._program.farkas(step[self.qp.y] * self._row_scale, solution.x)
-            if certificate is not None:
-                raise Finished(solution._replace(status="infeasible", certificate=certificate))
+        program = self._program
+        if solution.errors[0] <= self._tol:
+            return
+        for y in cleaned(support(step[self.qp.y], program.cl, program.cu)[0], self._row_scale):
+            if proves_infeasible(program, y, solution.x):
+                raise Finished(solution._replace(status="infeasible", certificate=y))
 
     def _test_certificates(self, solution: Solution, step: Vector) -> None:
         self._test_infeasible(solution, step)
@@ -204,13 +267,16 @@ class ProximalSolver:
 
     def _test_unbounded(self, solution: Solution, step: Vector) -> None:
         """A ray proves nothing without a feasible point, and far along it rounding hides whether a point is one."""
-        direction = step[self.qp.x] * self._x_scale
-        if self._program.ray(direction, solution.x) is None:
+        program, direction = self._program, step[self.qp.x]
+        rays = cleaned(direction - support(direction, program.lb, program.ub)[0], self._x_scale)
+        ray = next((d for d in rays if proves_unbounded(program, d, solution.x)), None)
+        if ray is None:
             return
         saved = self.qp.vectors.copy(), self.qp.state.copy()
-        for feasible in self._least_squares(), solution:
-            if feasible.errors[0] <= self._tol and (ray := self._program.ray(direction, feasible.x)) is not None:
-                raise Finished(feasible._replace(status="unbounded", certificate=ray))
+        near = self._least_squares()
+        for point in (near, solution) if near.errors[0] <= self._tol else ():
+            if point.errors[0] <= self._tol and proves_unbounded(program, ray, point.x):
+                raise Finished(point._replace(status="unbounded", certificate=ray))
         self.qp.vectors[:], self.qp.state[:] = saved
 
     def _leave_saddle(self, solution: Solution) -> bool:
@@ -226,6 +292,6 @@ class ProximalSolver:
         room = (np.where(direction > 0, qp.upper, qp.lower) - qp.w)[moving] / direction[moving]
         if room.min() == math.inf:
             self._test_unbounded(solution, direction)
-        qp.w += direction * min(room.min(), 1e3 * max(1.0, largest(qp.w[qp.x])))
+        qp.w += direction * min(room.min(), FURTHEST_ESCAPE * max(1.0, largest(qp.w[qp.x])))
         np.clip(qp.w, qp.lower, qp.upper, out=qp.w)
         return True

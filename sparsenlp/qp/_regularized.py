@@ -120,20 +120,21 @@ class RegularizedQP:
         np.copyto(self.w, self.lower, where=self.state == AT_LOWER)
         np.copyto(self.w, self.upper, where=self.state == AT_UPPER)
 
-    def _attach(self) -> None:
+    def analysis(self) -> NativeAnalysis:
+        """That of the layout. If there is none yet, the values at hand guide it."""
         layout = self.layout
         if layout.analysis is None:
             since = perf_counter()
             layout.analysis = self.ledger.in_time(analyze, layout.pattern, self.values)
             self.ledger.charge("analyses", "factorization", since)
         assert isinstance(layout.analysis, NativeAnalysis)
-        self.engine.attach(layout.analysis.symbolic, self._threads or 0)
+        return layout.analysis
 
     def _run(self, method: Callable[..., int], *arguments: object) -> bool:
         """Whether a method of the engine finished."""
         self.ledger.check_time()
         if not self.engine.attached:
-            self._attach()
+            self.engine.attach(self.analysis().symbolic, self._threads or 0)
         try:
             outcome = self.ledger.in_time(method, *arguments)
         finally:

@@ -7,24 +7,11 @@ import pytest
 import scipy.linalg
 import scipy.optimize
 import scipy.sparse as sp
+from random_programs import random_program
 
 from sparsenlp import solve_qp
 
 INF = np.inf
-
-
-def random_program(seed, curvature, n=None):
-    """Feasible and bounded, with equalities, ranges, repeated rows, fixed variables and degenerate vertices."""
-    rng = np.random.default_rng(seed)
-    n = n or int(rng.integers(1, 25))
-    m = int(rng.integers(0, 2 * n))
-    A = rng.integers(-3, 4, size=(m, n)) * (rng.random((m, n)) < min(0.4, 6 / n)) * 1.0
-    A[m // 2 : m // 2 + 1] = A[:1]
-    B = rng.normal(size=(n, n)) * (rng.random((n, n)) < min(0.3, 3 / n))
-    P = {"zero": 0 * B, "singular": B[: n // 2].T @ B[: n // 2], "definite": B.T @ B + np.eye(n), "indefinite": B + B.T}
-    x = rng.integers(-2, 3, size=n)
-    l, u = A @ x - rng.choice([0, 1, INF], m), A @ x + rng.choice([0, 1, INF], m)
-    return P[curvature], rng.normal(size=n), A, l, u, x - rng.choice([0, 1, 5], n), x + rng.choice([0, 2, 5], n)
 
 
 def assert_optimal(result, P, q, A, l, u, lb=-INF, ub=INF, tol=1e-7):
@@ -91,7 +78,7 @@ def test_infeasibility_comes_with_a_certificate(curvature):
         result = solve_qp(P, q, A, l, u, lb, ub)
         assert result.status == "infeasible"
         y, z = result.certificate, -A.T @ result.certificate
-        lb, ub = np.maximum(lb, -1e7), np.minimum(ub, 1e7)  # rounding leaves z short of zero
+        z[np.abs(z) <= 1e-13 * np.abs(A.T) @ np.abs(y)] = 0.0  # rounding leaves it short of zero
         assert y[y > 0] @ u[y > 0] + y[y < 0] @ l[y < 0] + z[z > 0] @ ub[z > 0] + z[z < 0] @ lb[z < 0] < 0
 
 
@@ -125,16 +112,6 @@ def test_rows_with_one_entry_are_bounds_that_keep_their_multipliers():
     assert crossed.status == "infeasible"
     assert crossed.certificate == pytest.approx([-1, 0, 0, 0])
     assert solve_qp(np.eye(2), [0, 0], [[0, 0]], [1], [2]).status == "infeasible"
-
-
-@pytest.mark.parametrize("objective", [1e-8, 1, 1e8])
-@pytest.mark.parametrize("rows", [1e-8, 1, 1e8])
-def test_scaling_leaves_the_point(objective, rows):
-    for seed in range(5):
-        P, q, A, l, u, lb, ub = random_program(seed, "definite", 15)
-        scaled = solve_qp(objective * P, objective * q, rows * A, rows * l, rows * u, lb, ub)
-        assert scaled.status == "optimal"
-        assert scaled.x == pytest.approx(solve_qp(P, q, A, l, u, lb, ub).x, abs=1e-6)
 
 
 def obstacle(side, height=1.0):

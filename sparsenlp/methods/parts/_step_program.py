@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsenlp._ext._vectors import largest
 from sparsenlp._ledger import OutOfTime
 from sparsenlp._pattern import Pattern
 from sparsenlp._types import Indices, Vector
@@ -89,8 +88,7 @@ class StepProgram:
         form, rank, jacobian = self._form, self._rank, point.jacobian
         lb, ub = np.maximum(form.lb - point.x, -radius), np.minimum(form.ub - point.x, radius)
         cl, cu = (bound - point.c for bound in rows or (form.cl, form.cu))
-        dilution = max(1.0, 0.1 * penalty / max(1.0, largest(gradient)))  # the solver's errors are relative to both
-        tol = max(1e-2 * min(self._run.options.tol, 1e-8) / dilution, 1e-13)
+        tol = max(1e-2 * min(self._run.options.tol, 1e-8), 1e-13)
         if isinstance(hessian, LowRank):
             hessian, border = _lifted(hessian, rank)
             gradient, jacobian = np.pad(gradient, (0, rank)), np.concatenate([jacobian, border])
