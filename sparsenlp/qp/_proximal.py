@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sparsenlp._ext._vectors import largest
+from sparsenlp._ext._vectors import Products, dot, largest
 from sparsenlp._ledger import Ledger, OutOfTime
 from sparsenlp._types import Vector
 from sparsenlp.kkt import Layout, Uncorrectable
@@ -32,6 +32,7 @@ SADDLE_ESCAPES = 200
 RESOLVED_SHARE, LEAST_SIZE = 1e-4, 1e-10
 UNNOTICED, LOOSEST = 0.1, 1e-8  # a working set may be wrong by this share of the tolerance, or of the second number
 MOST_GROWTH = 16.0  # of a given unit by equilibration, which would blow up a variable whose entries are all noise
+STEEPEST = 1e4  # scaled slope. Beyond it the curvature hardly matters, and the multipliers would outgrow their weight.
 POLISHED = 1e-11  # short of this, rounds go on beyond the tolerance while each gains a digit: they cost one solve
 NEARLY_FEASIBLE = 1e-6  # from here on, the objectives of a nonconvex program's points can be compared
 SAME_OBJECTIVE, LOWER_OBJECTIVE = 1e-9, 1e-14  # relative changes that rank two points, and that count as progress
@@ -109,7 +110,7 @@ class ProximalSolver:
         self._x_scale, self._row_scale = scale[qp.x], scale[qp.y]
         hessian, gradient = qp.values.take(qp.layout.hessian_position), weight * self._x_scale * program.gradient
         curvature, slope = largest(hessian), largest(gradient)
-        again = _power_of_two(max(curvature, math.sqrt(curvature * slope)) or slope)
+        again = _power_of_two(max(curvature, math.sqrt(curvature * slope), slope / STEEPEST) if curvature else slope)
         qp.values[qp.layout.hessian_position], qp.linear[qp.x] = again * hessian, again * gradient
         self._weight, self._curvature, self._slope = weight * again, again * curvature, again * slope
         qp.engine.shift, qp.engine.first_distance, qp.engine.convex = 0.0, 1.0, self._convex
@@ -201,9 +202,28 @@ class ProximalSolver:
             lower = solution.objective < lowest - LOWER_OBJECTIVE * abs(solution.objective)
             descending = lower and errors[0] <= NEARLY_FEASIBLE
             idle = 0 if max(errors) < USEFUL_ROUND * mark or descending else idle + 1
+            if shifted and max(errors[0], last[0]) <= NEARLY_FEASIBLE:
+                self._extend_step()
             last, mark = errors, min(mark, max(errors))
             if descending:
                 lowest, persist = solution.objective, persist or not self._convex
+
+    def _extend_step(self) -> None:
+        """A shift holds each round back. This follows its step on, to the minimum of the objective or to a bound."""
+        qp = self.qp
+        step, pattern = qp.w - qp.center, qp.layout.pattern
+        step[qp.y] = 0.0
+        change = Products(pattern, pattern.lines).symmetric_times(qp.values, step[: pattern.lines])[qp.x]
+        slope, curvature = dot(qp.linear, step) + dot(change, qp.w[qp.x]), dot(change, step[qp.x])
+        if slope < 0:
+            length = min(self._room(step), -slope / curvature if curvature > 0 else math.inf, FURTHEST_ESCAPE)
+            np.clip(qp.w + length * step, qp.lower, qp.upper, out=qp.w)
+
+    def _room(self, direction: Vector) -> float:
+        """The multiple of a direction that reaches the first bound."""
+        qp, moving = self.qp, direction != 0
+        room = (np.where(direction > 0, qp.upper, qp.lower) - qp.w)[moving] / direction[moving]
+        return float(room.min(initial=math.inf))
 
     def _descend(self) -> None:
         self.qp.convexify()
@@ -288,10 +308,9 @@ class ProximalSolver:
         direction = escape_direction(qp, self._tol, 1e-12)
         if direction is None:
             return False
-        moving = direction != 0
-        room = (np.where(direction > 0, qp.upper, qp.lower) - qp.w)[moving] / direction[moving]
-        if room.min() == math.inf:
+        room = self._room(direction)
+        if room == math.inf:
             self._test_unbounded(solution, direction)
-        qp.w += direction * min(room.min(), FURTHEST_ESCAPE * max(1.0, largest(qp.w[qp.x])))
+        qp.w += direction * min(room, FURTHEST_ESCAPE * max(1.0, largest(qp.w[qp.x])))
         np.clip(qp.w, qp.lower, qp.upper, out=qp.w)
         return True

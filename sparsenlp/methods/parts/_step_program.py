@@ -14,6 +14,7 @@ from sparsenlp.qp import QuadraticSolver, Solution
 from sparsenlp.run._run import Run
 
 ON_BOUND = 1e-10  # relatively
+FEASIBLE, SOLVED = 1e-7, 1e-4  # the relative errors up to which a step meets its rows, and has useful multipliers
 ROUNDS = 15  # of the QP solver: a trust-region step need only be a good one
 
 
@@ -27,11 +28,11 @@ class Step(NamedTuple):
 
     @property
     def feasible(self) -> bool:
-        return self.solution.errors[0] <= 1e-7
+        return self.solution.errors[0] <= FEASIBLE
 
     @property
     def solved(self) -> bool:
-        return self.feasible and max(self.solution.errors) <= 1e-6
+        return self.feasible and max(self.solution.errors) <= SOLVED
 
     def held(self, form: Form, x: Vector) -> Indices:
         """The working set's bounds (-1 lower, +1 upper) that x is on. The sides of the trust region are left out."""
