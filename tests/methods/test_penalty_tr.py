@@ -27,13 +27,26 @@ def test_leaves_a_stationary_point_that_is_no_minimum(model, least):
     assert result.fun == pytest.approx(least, abs=1e-7)
 
 
-def test_finds_the_one_direction_of_negative_curvature_among_thousands():
-    model, curvatures = Model(), np.linspace(1, 5, 3000)
-    curvatures[1234] = 0.9
-    x = model.variable(3000, start=np.arange(3000) == 0)
+@pytest.mark.parametrize(("n", "stiffest"), [(300, 50), (1000, 1e4), (3000, 5)])
+@pytest.mark.parametrize("least", [0.4, 0.99])
+def test_finds_the_one_direction_down_among_many_wherever_it_lies(n, stiffest, least):
+    for place in np.random.default_rng(n).integers(1, n, 5):
+        model, curvatures = Model(), np.linspace(1, stiffest, n)
+        curvatures[place] = least
+        x = model.variable(n, start=np.arange(n) == 0)
+        model.constraint((x**2).sum() == 1)
+        model.minimize((curvatures * x**2).sum())
+        result = solve(model, "penalty-tr")
+        assert result.status == "optimal" and result.fun == pytest.approx(least)
+
+
+def test_a_flat_direction_is_no_saddle():
+    model = Model()
+    x = model.variable(200, start=np.arange(200) == 0)
     model.constraint((x**2).sum() == 1)
-    model.minimize((curvatures * x**2).sum())
-    assert solve(model, "penalty-tr").fun == pytest.approx(0.9)
+    model.minimize((np.maximum(np.linspace(0, 9, 200), 1) * x**2).sum())
+    result = solve(model, "penalty-tr")
+    assert result.status == "optimal" and result.nit == 0
 
 
 def test_the_curved_step_saves_iterations_on_a_curved_constraint():

@@ -58,7 +58,7 @@ def test_the_tangent_step_is_that_of_a_null_space_basis(seed, repeated_rows):
     assert reduction == pytest.approx(-h @ (gradient + hessian @ h / 2), rel=1e-6)
     assert reduction == pytest.approx(-best @ (gradient + hessian @ best / 2), rel=1e-4)
     lowest = np.linalg.eigvalsh(basis.T @ hessian @ basis)[0]
-    assert model.lowest_curvature == pytest.approx(min(lowest, 0), rel=1e-6)
+    assert model.curves_down(0.999 * abs(lowest)) == (lowest < 0) and not model.curves_down(1.001 * abs(lowest))
 
 
 @pytest.mark.parametrize("seed", range(10))

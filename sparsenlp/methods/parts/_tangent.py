@@ -15,6 +15,13 @@ from sparsenlp.run._start import irregular
 DEPENDENT_ROWS = 1e-10  # the dual shift that a Jacobian without full rank gets
 GRADIENT_POWERS, PROBE_POWERS = 3, 6
 INDEPENDENT = 1e-5  # the least share of a new direction that must lie outside the subspace so far
+BRACKET = 1.05  # the ratio to which bisection on the inertia narrows the lowest eigenvalue
+NEARLY_LOWEST, INVERSE_ITERATIONS = 0.9, 40  # enough for a start whose part along it is only rounding error
+NOTABLE, ROUNDED = (
+    1e-12,
+    1e-14,
+)  # shares of the largest Ritz value: a negative one worth following, and one that is zero
+OFF_TANGENT = 1e-5  # |Jv| beyond which a unit vector is no solution, but magnified rounding error
 
 
 class TangentModel:
@@ -30,12 +37,44 @@ class TangentModel:
     ) -> None:
         self._kkt, self._times, self._gradient, self._steepest = kkt, times, gradient, steepest
         self.shift = kkt.factor_convex(DEPENDENT_ROWS)
+        self._enough = math.inf  # the least shift that the inertia has shown to be
         self._newton, self.multipliers = self._solve(-gradient)
 
-    @property
-    def lowest_curvature(self) -> float:
-        """An estimate from above of the reduced Hessian's least eigenvalue, or zero if that is positive."""
-        return float(self._subspace[0].min(initial=0.0)) if self.shift else 0.0
+    def curves_down(self, flat: float) -> bool:
+        """Whether the reduced Hessian has an eigenvalue below -flat. If so, later steps can follow its direction.
+
+        A direction at hand proves that it has. Otherwise the inertia decides.
+        """
+        if min(self.shift, self._enough) <= flat:
+            return False
+        if self._subspace[0].min(initial=0.0) < -flat:
+            return True
+        if self._is_convex(flat):
+            self._enough = flat
+            return False
+        basis = list(self._subspace[1])
+        self._extend(basis, self._lowest_direction(flat), 1)
+        self._subspace = self._ritz(basis)
+        return True
+
+    def _is_convex(self, shift: float) -> bool:
+        inertia = self._kkt.factor(shift, self._kkt.dual_shift, stop_early=True)
+        return inertia is not None and inertia.negative <= self._kkt.m
+
+    def _lowest_direction(self, low: float) -> Vector:
+        """By inverse iteration, with a shift so near the lowest eigenvalue that each solve gains a digit on the others."""
+        high = self.shift
+        while high > BRACKET * low:
+            middle = math.sqrt(low * high)
+            low, high = (low, middle) if self._is_convex(middle) else (middle, high)
+        self._is_convex(BRACKET * high)
+        v = irregular(self._kkt.n) - 0.4
+        for _ in range(INVERSE_ITERATIONS):
+            v = self._solve(v)[0]
+            v /= math.sqrt(dot(v, v))
+            if dot(v, self._times(v)) < -NEARLY_LOWEST * low:
+                break
+        return v
 
     def step(self, radius: float) -> tuple[Vector, float]:
         """A step within the radius, and the reduction of the model."""
@@ -67,7 +106,7 @@ class TangentModel:
             wider = list(basis)
             self._extend(wider, self._solve(irregular(self._kkt.n) - 0.4)[0], PROBE_POWERS)
             eigenvalues, vectors = self._ritz(wider)
-            if len(wider) and eigenvalues[0] < -1e-12 * abs(eigenvalues[-1]):
+            if len(wider) and eigenvalues[0] < -NOTABLE * abs(eigenvalues[-1]):
                 return eigenvalues, vectors
         return self._ritz(basis)
 
@@ -76,7 +115,7 @@ class TangentModel:
             return np.empty(0), np.empty((0, self._kkt.n))
         rows = np.array(basis)
         eigenvalues, vectors = np.linalg.eigh(rows @ np.array([self._times(v) for v in basis]).T)
-        eigenvalues[np.abs(eigenvalues) < 1e-14 * np.abs(eigenvalues).max()] = 0.0
+        eigenvalues[np.abs(eigenvalues) < ROUNDED * np.abs(eigenvalues).max()] = 0.0
         return eigenvalues, vectors.T @ rows
 
     def _extend(self, basis: list[Vector], v: Vector, powers: int) -> None:
@@ -96,4 +135,4 @@ class TangentModel:
         """False for what is only rounding error, as every solution is when the null space is empty."""
         kkt = self._kkt
         image = kkt.times(np.concatenate([v, np.zeros(kkt.m)]))[kkt.n :]
-        return dot(image, image) <= 1e-10
+        return dot(image, image) <= OFF_TANGENT**2

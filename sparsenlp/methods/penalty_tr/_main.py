@@ -103,7 +103,7 @@ class _Local:
         """The conditions (2.14) that end the inner iteration."""
         frame = self.frame
         near = mu > LEAST_MU and norm(frame.tangent) <= math.sqrt(mu) and norm(frame.residual) <= self.envelope(mu)
-        return near and self.model.lowest_curvature >= -max(mu, FLAT)
+        return near and not self.model.curves_down(max(mu, FLAT))
 
     def check(self, **columns: Any) -> None:
         """The common tests for stopping, except that a saddle point is not an optimum."""
@@ -111,7 +111,7 @@ class _Local:
         try:
             run.check(frame.point, frame.y, frame.tangent, **columns)
         except Stop as stop:
-            if stop.status is not Status.OPTIMAL or self.model.lowest_curvature >= -FLAT:
+            if stop.status is not Status.OPTIMAL or not self.model.curves_down(FLAT):
                 raise
             if run.history[-1].nit >= run.options.max_iter:
                 raise Stop(Status.ITERATION_LIMIT, "the limit on iterations was reached at a saddle point") from None
