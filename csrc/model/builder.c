@@ -18,6 +18,7 @@ void snlp_builder_init(snlp_builder *builder, int32_t n, int32_t m) {
 void snlp_builder_free(snlp_builder *builder) {
     for (int64_t g = 0; g < builder->groups.count; g++) snlp_group_free(&builder->groups.items[g]);
     snlp_release(builder->groups.items);
+    snlp_release(builder->products.items);
     snlp_release(builder->nodes.items);
     snlp_release(builder->pending.items);
     snlp_release(builder->constants.items);
@@ -93,6 +94,32 @@ int32_t snlp_lift(snlp_builder *builder, snlp_expression expression) {
         builder->nodes.items[expression] =
             (snlp_node){.op = OP_INPUT, .size = SNLP_INPUT_SIZE, .index = (int32_t)index};
     return (int32_t)index;
+}
+
+static int32_t latest_stage(const snlp_builder *builder, const int32_t *inputs, int64_t count, int32_t stage) {
+    for (int64_t k = 0; k < count; k++)
+        if (inputs[k] > builder->n && builder->ready.items[inputs[k] - builder->n] > stage)
+            stage = builder->ready.items[inputs[k] - builder->n];
+    return stage;
+}
+
+int32_t snlp_add_product(snlp_builder *builder, snlp_product product) {
+    if (builder->failed) return 0;
+    const int64_t entries = (int64_t)product.height * product.width, depth = product.depth;
+    product.first = (int32_t)builder->ready.count;
+    product.stage = latest_stage(builder, product.right, depth * product.width, 0);
+    if (product.kind == OP_INPUT)
+        product.stage = latest_stage(builder, product.left, depth * product.height, product.stage);
+    if (builder->n + product.first + entries >= INT32_MAX || !SNLP_RESERVE(builder->constants, entries) ||
+        !SNLP_RESERVE(builder->ready, entries) || !SNLP_PUSH(builder->products, product)) {
+        builder->failed = true;
+        return 0;
+    }
+    for (int64_t k = 0; k < entries; k++) {
+        builder->constants.items[builder->constants.count++] = 0;
+        builder->ready.items[builder->ready.count++] = product.stage + 1;
+    }
+    return builder->n + product.first;
 }
 
 void snlp_reuse(snlp_builder *builder, snlp_expression expression) {

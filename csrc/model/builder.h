@@ -4,11 +4,12 @@
  * that is large and shared, is lifted into a later row of its own: an intermediate. Row r > m is input r - m + n, and
  * reads only variables and earlier intermediates.
  *
- * After a failed allocation every call is harmless, and snlp_model_create reports it. */
+ * After a failed allocation every call is harmless, and snlp_model_init reports it. */
 #ifndef SNLP_BUILDER_H
 #define SNLP_BUILDER_H
 
 #include "model/group.h"
+#include "model/product.h"
 
 typedef int32_t snlp_expression; /* a position among the nodes; the first node is the number zero */
 
@@ -38,6 +39,7 @@ typedef struct {
     SNLP_LIST(int32_t) linear_rows, linear_columns;
     SNLP_LIST(double) linear_values;
     SNLP_LIST(snlp_group) groups;
+    SNLP_LIST(snlp_product) products;
     snlp_index shapes;
 } snlp_builder;
 
@@ -73,6 +75,9 @@ void snlp_reuse(snlp_builder *builder, snlp_expression expression);
 
 /* Makes the expression an intermediate, and returns its index as an input. */
 int32_t snlp_lift(snlp_builder *builder, snlp_expression expression);
+
+/* Makes the entries of a product intermediates, and returns the first one's index as an input. It must have some. */
+int32_t snlp_add_product(snlp_builder *builder, snlp_product product);
 
 void snlp_add_expression(snlp_builder *builder, int32_t row, double weight, snlp_expression expression);
 void snlp_add_linear(snlp_builder *builder, int32_t row, int32_t variable, double coefficient);

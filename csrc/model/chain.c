@@ -1,204 +1,185 @@
+/* Sets a chain up, and computes the gradient and the Jacobian. */
 #include "model/chain.h"
 
 #include <string.h>
 
-#define ENTRIES(at, pattern, line) (int64_t at = (pattern)->start[line]; at < (pattern)->start[(line) + 1]; at++)
-
-static void free_second(snlp_chain *chain) {
-    snlp_lines_free(&chain->users);
-    snlp_lines_free(&chain->mirror);
-    snlp_lines_free(&chain->hessian);
-    snlp_release(chain->user_origin);
-    snlp_release(chain->mirror_origin);
-    chain->user_origin = chain->mirror_origin = NULL;
-}
+/* A reverse sweep for each of so few rows costs less than the gradients of all that they read. */
+enum { FEW_ROWS = 8 };
 
 void snlp_chain_free(snlp_chain *chain) {
-    snlp_lines_free(&chain->inner);
+    snlp_chain_free_hessian(chain);
+    snlp_gradients_free(&chain->first);
+    snlp_gradients_free(&chain->second);
     snlp_lines_free(&chain->jacobian);
-    free_second(chain);
+    snlp_release(chain->hidden.items);
+    snlp_release(chain->reversed.items);
+    *chain = (snlp_chain){0};
 }
 
-/* Collects the variables from `lowest` on that an input depends on. */
-static void collect_variables(const snlp_model *model, int32_t input, int32_t lowest, snlp_collector *line) {
-    const snlp_lines *inner = &model->chain.inner;
-    if (input < model->n) {
-        if (input >= lowest) snlp_collect(line, input);
-        return;
-    }
-    const int64_t begin = inner->start[input - model->n];
-    for (int64_t at = inner->start[input - model->n + 1] - 1; at >= begin && inner->index.items[at] >= lowest; at--)
-        snlp_collect(line, inner->index.items[at]);
+static bool reads_intermediates(const snlp_model *model, int32_t row) {
+    const snlp_lines *first = &model->first;
+    return snlp_line_length(first, row) && first->index.items[first->start[row + 1] - 1] >= model->n;
 }
 
-/* Adds factor times an input's gradient, from variable `lowest` on. */
-static void add_gradient(const snlp_model *model, const double *values, int32_t input, int32_t lowest, double factor,
-                         double *restrict sum) {
-    const snlp_lines *inner = &model->chain.inner;
-    const int64_t begin = inner->start[input - model->n], end = inner->start[input - model->n + 1];
-    const int32_t *index = inner->index.items;
-    if (factor == 0 || begin == end) return;
-    const int32_t first = index[begin], last = index[end - 1];
-    if (last - first == end - 1 - begin) { /* consecutive variables, as in a dense model */
-        for (int64_t j = first > lowest ? first : lowest; j <= last; j++) sum[j] += factor * values[begin + j - first];
-    } else {
-        for (int64_t at = end - 1; at >= begin && index[at] >= lowest; at--) sum[index[at]] += factor * values[at];
-    }
+static void clear_readers(const snlp_model *model, int32_t *readers) {
+    memset(readers, 0, (size_t)snlp_intermediates(model) * sizeof *readers);
 }
 
-static snlp_status refuse(snlp_model *model, int64_t entries) {
-    model->refused_size = entries;
-    return SNLP_TOO_LARGE;
+static bool choose_reversed(snlp_chain *chain) {
+    for (int32_t row = 0; row < chain->model->m && chain->reversed.count <= FEW_ROWS; row++)
+        if (reads_intermediates(chain->model, row) && !SNLP_PUSH(chain->reversed, row)) return false;
+    if (chain->reversed.count > FEW_ROWS) chain->reversed.count = 0;
+    return true;
 }
 
-static snlp_status append(snlp_model *model, snlp_lines *pattern, snlp_collector *line) {
-    if (pattern->index.count + line->count > model->entry_limit)
-        return refuse(model, pattern->index.count + line->count);
-    return snlp_lines_append(pattern, line) ? SNLP_OK : SNLP_OUT_OF_MEMORY;
+/* Of the gradients behind the Jacobian, given the sums that are lifted so far. */
+static void count_rows(const snlp_chain *chain, int32_t *readers) {
+    const snlp_model *model = chain->model;
+    int32_t most = (int32_t)chain->hidden.count;
+    clear_readers(model, readers);
+    for (int32_t row = 0; row < model->m; row++) most += reads_intermediates(model, row);
+    for (int32_t row = 0; row < model->m && !chain->reversed.count; row++)
+        snlp_add_readers(model, row, 1, most, readers);
+    for (int32_t k = 0; k < chain->lifted; k++)
+        snlp_add_readers(model, model->m + chain->hidden.items[k], 1, most, readers);
+    snlp_spread_readers(model, chain->first.columns, most, readers);
 }
 
-static snlp_status append_rows(snlp_model *model, int32_t begin, int32_t end, snlp_lines *pattern,
-                               snlp_collector *line) {
-    snlp_status status = SNLP_OK;
-    for (int32_t row = begin; !status && row < end; row++) {
-        if (row != model->m)
-            for ENTRIES(at, &model->first, row) collect_variables(model, model->first.index.items[at], 0, line);
-        status = append(model, pattern, line);
+/* Of the gradients behind the Hessian and the rows of the bordered sums. */
+static void count_columns(const snlp_chain *chain, int32_t *readers) {
+    const snlp_model *model = chain->model;
+    clear_readers(model, readers);
+    snlp_count_partners(model, readers);
+    for (int64_t k = chain->lifted; k < chain->hidden.count; k++)
+        snlp_add_readers(model, model->m + chain->hidden.items[k], 1, model->inputs, readers);
+    snlp_spread_readers(model, chain->second.columns, model->inputs, readers);
+}
+
+/* The sums in a quadratic program are lifted, so that it stays one. */
+static bool is_quadratic_program(const snlp_model *model) {
+    for (int32_t row = 0; row < model->m; row++)
+        if (model->degrees[row] > 1) return false;
+    return model->degrees[model->m] <= 2;
+}
+
+static snlp_status hide(snlp_chain *chain, snlp_hiding hiding, int32_t *readers) {
+    snlp_model *model = chain->model;
+    const size_t bytes = (size_t)snlp_intermediates(model) * sizeof(int32_t);
+    count_rows(chain, readers);
+    snlp_status status = snlp_hide_long_sums(model, readers, SNLP_FIRST, chain->first.columns, &chain->hidden);
+    chain->lifted = (int32_t)chain->hidden.count;
+    memcpy(chain->second.columns, chain->first.columns, bytes);
+    if (status || hiding != SNLP_HIDE_IN_BOTH || (status = snlp_model_prepare_second(model))) return status;
+    count_columns(chain, readers);
+    status = snlp_hide_long_sums(model, readers, SNLP_SECOND, chain->second.columns, &chain->hidden);
+    if (is_quadratic_program(model)) {
+        chain->lifted = (int32_t)chain->hidden.count;
+        memcpy(chain->first.columns, chain->second.columns, bytes);
     }
     return status;
 }
 
-snlp_status snlp_chain_prepare_first(snlp_model *model) {
-    snlp_chain *chain = &model->chain;
-    snlp_collector line;
+/* The columns that a reverse sweep from a row reaches. */
+static void collect_reached(const snlp_chain *chain, int32_t row, int32_t *reached, snlp_collector *line) {
+    const snlp_model *model = chain->model;
+    const snlp_lines *first = &model->first;
+    clear_readers(model, reached);
+    snlp_add_readers(model, row, 1, 1, reached);
+    snlp_spread_readers(model, chain->first.columns, 1, reached);
+    for (int32_t t = 0; t < snlp_intermediates(model); t++) {
+        if (t && !reached[t]) continue;
+        if (chain->first.columns[t] >= 0) {
+            snlp_collect(line, chain->first.columns[t]);
+            continue;
+        }
+        for SNLP_ENTRIES(k, first, t ? model->m + t : row)
+            if (first->index.items[k] < model->n) snlp_collect(line, first->index.items[k]);
+    }
+    for (int32_t p = 0; p < model->product_count; p++) {
+        const snlp_product *product = &model->products[p];
+        const int32_t *left = product->left;
+        bool any = false;
+        for (int64_t k = 0; k < product->width; k++) {
+            if (!reached[product->first + k * product->height]) continue;
+            any = true;
+            for (int64_t j = k * product->depth; j < (k + 1) * product->depth; j++)
+                if (product->right[j] < model->n) snlp_collect(line, product->right[j]);
+        }
+        for (int64_t k = 0; any && product->kind == OP_INPUT && k < (int64_t)product->height * product->depth; k++)
+            if (left[k] < model->n) snlp_collect(line, left[k]);
+    }
+}
+
+static snlp_status prepare_jacobian(snlp_chain *chain, int32_t *readers, snlp_collector *line) {
+    snlp_model *model = chain->model;
+    const int32_t hidden = (int32_t)chain->hidden.count;
+    count_rows(chain, readers);
+    snlp_status status = snlp_gradients_prepare(&chain->first, model, readers, line, NULL, NULL);
+    if (!status && hidden > chain->lifted) {
+        count_columns(chain, readers);
+        status = snlp_gradients_prepare(&chain->second, model, readers, line, NULL, NULL);
+    }
+    if (!status && !snlp_lines_init(&chain->jacobian, model->m + hidden)) status = SNLP_OUT_OF_MEMORY;
+    for (int32_t row = 0, next = 0; !status && row < model->m; row++) {
+        if (next < chain->reversed.count && row == chain->reversed.items[next])
+            collect_reached(chain, row, readers, line), next++;
+        else snlp_collect_row(&chain->first, model, row, line);
+        status = snlp_append_within_limit(model, &chain->jacobian, line);
+    }
+    for (int32_t k = 0; !status && k < hidden; k++) {
+        snlp_collect_row(k < chain->lifted ? &chain->first : &chain->second, model, model->m + chain->hidden.items[k],
+                         line);
+        snlp_collect(line, model->n + k);
+        status = snlp_append_within_limit(model, &chain->jacobian, line);
+    }
+    return status;
+}
+
+snlp_status snlp_chain_init(snlp_chain *chain, snlp_model *model, snlp_hiding hiding) {
+    *chain = (snlp_chain){.model = model};
+    if (!snlp_has_intermediates(model)) return SNLP_OK;
+    snlp_collector line = {0};
+    int32_t *readers = SNLP_NEW(int32_t, snlp_intermediates(model));
     snlp_status status = SNLP_OUT_OF_MEMORY;
-    if (snlp_collector_init(&line, model->n) && snlp_lines_init(&chain->inner, model->rows - model->m) &&
-        snlp_lines_init(&chain->jacobian, model->m))
-        status = append_rows(model, model->m, model->rows, &chain->inner, &line);
-    if (!status) status = append_rows(model, 0, model->m, &chain->jacobian, &line);
+    if (readers && snlp_gradients_init(&chain->first, model) && snlp_gradients_init(&chain->second, model) &&
+        choose_reversed(chain))
+        status = hiding == SNLP_HIDE_NOTHING ? SNLP_OK : hide(chain, hiding, readers);
+    if (!status && !snlp_collector_init(&line, model->n + (int32_t)chain->hidden.count)) status = SNLP_OUT_OF_MEMORY;
+    if (!status) status = prepare_jacobian(chain, readers, &line);
     snlp_collector_free(&line);
+    snlp_release(readers);
     return status;
 }
 
-/* The largest dense block that one local entry causes: a quick way to see that a Hessian is out of reach. */
-static int64_t largest_block(const snlp_model *model) {
-    const int64_t *start = model->chain.inner.start;
-    int64_t largest = 0;
-    for (int32_t a = model->n; a < model->inputs; a++) {
-        for ENTRIES(at, &model->second, a) {
-            const int32_t b = model->second.index.items[at];
-            const int64_t height = start[a - model->n + 1] - start[a - model->n];
-            const int64_t block = (height * (start[b - model->n + 1] - start[b - model->n]) + height) / 2;
-            largest = block > largest ? block : largest;
-        }
-    }
-    return largest;
+/* Leaves a row's gradient in the adjoints of the variables and the lifted sums. */
+static void reverse(const snlp_chain *chain, const snlp_local *at, int32_t row, double *adjoints) {
+    memset(adjoints, 0, (size_t)chain->model->inputs * sizeof *adjoints);
+    snlp_pull_row(at, row, 1, 0, adjoints);
+    snlp_sweep_back(at, chain->lifted ? chain->first.columns : NULL, NULL, 0, adjoints);
 }
 
-static void collect_neighbours(const snlp_model *model, int32_t input, snlp_collector *touched) {
-    for ENTRIES(at, &model->second, input) snlp_collect(touched, model->second.index.items[at]);
-    for ENTRIES(at, &model->chain.mirror, input) snlp_collect(touched, model->chain.mirror.index.items[at]);
-}
-
-snlp_status snlp_chain_prepare_second(snlp_model *model) {
-    snlp_chain *chain = &model->chain;
-    if (largest_block(model) > model->entry_limit) return refuse(model, largest_block(model));
-    snlp_collector line = {0}, touched = {0};
-    const bool ready = snlp_collector_init(&line, model->n) && snlp_collector_init(&touched, model->inputs) &&
-                       snlp_lines_transpose(&chain->inner, model->n, &chain->users, &chain->user_origin) &&
-                       snlp_lines_transpose(&model->second, model->inputs, &chain->mirror, &chain->mirror_origin) &&
-                       snlp_lines_init(&chain->hessian, model->n);
-    snlp_status status = ready ? SNLP_OK : SNLP_OUT_OF_MEMORY;
-    for (int32_t j = 0; !status && j < model->n; j++) {
-        collect_neighbours(model, j, &touched);
-        for ENTRIES(at, &chain->users, j) collect_neighbours(model, model->n + chain->users.index.items[at], &touched);
-        for (int32_t k = 0; k < touched.count && line.count < model->n - j; k++)
-            collect_variables(model, touched.found[k], j, &line);
-        snlp_collector_reset(&touched);
-        status = append(model, &chain->hessian, &line);
-    }
-    snlp_collector_free(&line);
-    snlp_collector_free(&touched);
-    if (status) free_second(chain);
-    return status;
-}
-
-static void add_row(const snlp_model *model, int32_t row, const double *local, const double *inner, double *sum) {
-    for ENTRIES(at, &model->first, row) {
-        const int32_t input = model->first.index.items[at];
-        if (input < model->n) sum[input] += local[at];
-        else add_gradient(model, inner, input, 0, local[at], sum);
-    }
-}
-
-static void move_line(const snlp_lines *pattern, int32_t line, double *sum, double *values) {
-    for ENTRIES(at, pattern, line) values[at] = sum[pattern->index.items[at]], sum[pattern->index.items[at]] = 0;
-}
-
-void snlp_chain_inner(const snlp_model *model, const double *local, double *inner, double *sum) {
-    for (int32_t row = model->m + 1; row < model->rows; row++) {
-        add_row(model, row, local, inner, sum);
-        move_line(&model->chain.inner, row - model->m, sum, inner);
-    }
-}
-
-void snlp_chain_first(const snlp_model *model, const double *local, const double *inner, double *sum, double *gradient,
+void snlp_chain_first(const snlp_chain *chain, const snlp_local *at, const snlp_gradient_values *first,
+                      const snlp_gradient_values *second, double *sum, double *adjoints, double *gradient,
                       double *jacobian) {
-    for (int32_t row = 0; row < model->m; row++) {
-        add_row(model, row, local, inner, sum);
-        move_line(&model->chain.jacobian, row, sum, jacobian);
-    }
-    memset(gradient, 0, (size_t)model->n * sizeof *gradient);
-    add_row(model, model->m, local, inner, gradient);
-}
-
-static void pass_multiplier(const snlp_model *model, int32_t row, const double *local, double *multipliers) {
-    const int32_t *index = model->first.index.items;
-    if (multipliers[row] == 0) return;
-    for (int64_t at = model->first.start[row + 1] - 1; at >= model->first.start[row] && index[at] >= model->n; at--)
-        multipliers[index[at] - model->n + model->m] += multipliers[row] * local[at];
-}
-
-void snlp_chain_multipliers(const snlp_model *model, const double *local, double *multipliers) {
-    for (int32_t row = model->m + 1; row < model->rows; row++) multipliers[row] = 0;
-    for (int32_t row = 0; row <= model->m; row++) pass_multiplier(model, row, local, multipliers);
-    for (int32_t row = model->rows - 1; row > model->m; row--) pass_multiplier(model, row, local, multipliers);
-}
-
-static inline void add_neighbour(const snlp_model *model, int32_t input, int32_t lowest, double factor, double value,
-                                 double *sum, snlp_collector *touched) {
-    if (input < lowest || value == 0) return;
-    sum[input] += factor * value;
-    if (input >= model->n) snlp_collect(touched, input);
-}
-
-/* Adds factor times a whole line of the symmetric W, from input `lowest` on. */
-static void add_neighbours(const snlp_model *model, const double *local, int32_t input, int32_t lowest, double factor,
-                           double *sum, snlp_collector *touched) {
-    const snlp_chain *chain = &model->chain;
-    for ENTRIES(at, &model->second, input)
-        add_neighbour(model, model->second.index.items[at], lowest, factor, local[at], sum, touched);
-    for ENTRIES(at, &chain->mirror, input) {
-        const int32_t other = chain->mirror.index.items[at];
-        if (other != input) add_neighbour(model, other, lowest, factor, local[chain->mirror_origin[at]], sum, touched);
-    }
-}
-
-void snlp_chain_second(const snlp_model *model, const double *local, const double *inner, int32_t begin, int32_t end,
-                       double *sum, snlp_collector *touched, double *hessian) {
-    const snlp_chain *chain = &model->chain;
-    for (int32_t j = begin; j < end; j++) {
-        /* Column j of W G, and then G' times that. */
-        add_neighbours(model, local, j, j, 1, sum, touched);
-        for ENTRIES(at, &chain->users, j)
-            add_neighbours(model, local, model->n + chain->users.index.items[at], j, inner[chain->user_origin[at]], sum,
-                           touched);
-        for (int32_t k = 0; k < touched->count; k++) {
-            const int32_t input = touched->found[k];
-            add_gradient(model, inner, input, j, sum[input], sum);
-            sum[input] = 0;
+    const int32_t n = chain->model->n, m = chain->model->m, *hidden = chain->hidden.items;
+    for (int32_t row = 0, next = 0; row < m; row++) {
+        if (next < chain->reversed.count && row == chain->reversed.items[next]) {
+            reverse(chain, at, row, adjoints), next++;
+            for SNLP_ENTRIES(k, &chain->jacobian, row) {
+                const int32_t column = chain->jacobian.index.items[k];
+                jacobian[k] = adjoints[column < n ? column : n + hidden[column - n]];
+            }
+        } else {
+            snlp_add_row(first, at, row, sum);
+            snlp_move_line(&chain->jacobian, row, sum, jacobian);
         }
-        snlp_collector_reset(touched);
-        move_line(&chain->hessian, j, sum, hessian);
+    }
+    reverse(chain, at, m, adjoints);
+    memcpy(gradient, adjoints, (size_t)n * sizeof *gradient);
+    for (int32_t k = 0; k < chain->hidden.count; k++) {
+        gradient[n + k] = k < chain->lifted ? adjoints[n + hidden[k]] : 0;
+        snlp_add_row(k < chain->lifted ? first : second, at, m + hidden[k], sum);
+        sum[n + k] = -1;
+        snlp_move_line(&chain->jacobian, m + k, sum, jacobian);
     }
 }

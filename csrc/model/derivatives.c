@@ -1,6 +1,8 @@
 /* The rules of differentiation. Applied twice, they give second derivatives.
  *
  * They run forwards, so a branch that is not taken never enters a product, and its NaN cannot reach the result. */
+#include <math.h>
+
 #include "model/symbolic.h"
 
 #define NUMBER(value) snlp_literal(algebra, value)
@@ -35,6 +37,15 @@ static int32_t slope(snlp_algebra *algebra, snlp_op op, int32_t self, int32_t a)
     case OP_ACOSH: return INVERSE(CALL(OP_SQRT, SUBTRACT(CALL(OP_SQUARE, a), SNLP_ONE)));
     case OP_ATANH: return INVERSE(SUBTRACT(SNLP_ONE, CALL(OP_SQUARE, a)));
     case OP_ABS: return IF_LESS(a, SNLP_ZERO, NUMBER(-1), SNLP_ONE);
+    case OP_SOFTPLUS: return CALL(OP_EXPIT, a);
+    case OP_EXPIT: return MULTIPLY(self, CALL(OP_EXPIT, CALL(OP_NEGATE, a)));
+    case OP_ERF: return MULTIPLY(NUMBER(M_2_SQRTPI), CALL(OP_EXP, CALL(OP_NEGATE, CALL(OP_SQUARE, a))));
+    case OP_ERFC: return CALL(OP_NEGATE, slope(algebra, OP_ERF, self, a));
+    case OP_LOG_NDTR:
+        return MULTIPLY(NUMBER(1 / sqrt(2 * M_PI)),
+                        CALL(OP_EXP, SUBTRACT(MULTIPLY(NUMBER(-0.5), CALL(OP_SQUARE, a)), self)));
+    case OP_LOG_GAMMA: return JOIN(OP_POLYGAMMA, a, SNLP_ZERO);
+    case OP_GAMMA: return MULTIPLY(self, JOIN(OP_POLYGAMMA, a, SNLP_ZERO));
     default: return SNLP_ZERO; /* steps */
     }
 }
@@ -62,6 +73,7 @@ static int32_t of_formula(snlp_algebra *algebra, int32_t self, const int32_t *de
     case OP_MIN: return IF_LESS(b, a, db, da);
     case OP_MAX: return IF_LESS(a, b, db, da);
     case OP_REMAINDER: return SUBTRACT(da, MULTIPLY(JOIN(OP_TRUNCATE, JOIN(OP_DIVIDE, a, b), SNLP_ZERO), db));
+    case OP_POLYGAMMA: return MULTIPLY(JOIN(OP_POLYGAMMA, a, ADD(b, SNLP_ONE)), da);
     case OP_SELECT: return snlp_combine(algebra, OP_SELECT, a, db, dc);
     default: return MULTIPLY(slope(algebra, (snlp_op)formula.op, self, a), da);
     }

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "model/group.h"
+#include "model/special.h"
 #include "model/vector_math.h"
 
 typedef struct {
@@ -80,6 +81,13 @@ INLINE void lane_by_lane(const block *terms, snlp_op op, const double *a, const 
     pad(terms, out);
 }
 
+INLINE void look_up(const block *terms, double (*find)(const double *, double), const vector *a, const vector *b,
+                    double *out) {
+    for (int k = 0; k < terms->lanes; k++)
+        out[k] = find(terms->sweep->parameters + (int64_t)((const double *)b)[k], ((const double *)a)[k]);
+    pad(terms, out);
+}
+
 INLINE void execute(const block *terms, const snlp_instruction *step) {
     const int vectors = terms->vectors;
     const snlp_op op = step->op;
@@ -107,6 +115,13 @@ INLINE void execute(const block *terms, const snlp_instruction *step) {
     case OP_LOG: EACH(out[v] = vector_log(a[v]));
     case OP_SIN: EACH(out[v] = vector_sin(a[v]));
     case OP_COS: EACH(out[v] = vector_cos(a[v]));
+    case OP_EXPM1: EACH(out[v] = vector_expm1(a[v]));
+    case OP_LOG1P: EACH(out[v] = vector_log1p(a[v]));
+    case OP_TANH: EACH(out[v] = vector_tanh(a[v]));
+    case OP_SOFTPLUS: EACH(out[v] = vector_softplus(a[v]));
+    case OP_EXPIT: EACH(out[v] = 1 / (1 + vector_exp(-a[v])));
+    case OP_INTERVAL: look_up(terms, snlp_table_interval, a, b, (double *)out); break;
+    case OP_ENTRY: look_up(terms, snlp_table_entry, a, b, (double *)out); break;
     default: {
         const vector *c = op == OP_SELECT ? terms->registers + step->c * vectors : a;
         lane_by_lane(terms, op, (const double *)a, (const double *)b, (const double *)c, (double *)out);

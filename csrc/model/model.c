@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "model/chain.h"
+#include "base/interrupt.h"
 
 /* More parts allow more threads, and cost more spill slots. */
 enum { TERMS_PER_PART = 8192, FEW_PARTS = 4, TERMS_PER_EXTRA_PART = 131072, MOST_PARTS = 16 };
@@ -40,7 +40,10 @@ void snlp_model_free(snlp_model *model) {
     snlp_release(model->coefficients);
     snlp_lines_free(&model->first);
     snlp_lines_free(&model->second);
-    snlp_chain_free(&model->chain);
+    snlp_release(model->products);
+    snlp_release(model->product_order);
+    snlp_release(model->ready);
+    snlp_release(model->in_product);
     *model = (snlp_model){0};
 }
 
@@ -52,18 +55,19 @@ static int by_stage(const void *first, const void *second) {
     return memcmp(a->shape, b->shape, (size_t)a->shape_length);
 }
 
-static bool compile_groups(snlp_model *model) {
+static snlp_status compile_groups(snlp_model *model) {
     int64_t terms = 0;
     if (model->group_count) qsort(model->groups, (size_t)model->group_count, sizeof *model->groups, by_stage);
     for (snlp_group *group = model->groups; group != model->groups + model->group_count; group++) {
-        if (!snlp_group_compile(group)) return false;
+        if (snlp_interrupted()) return SNLP_INTERRUPTED;
+        if (!snlp_group_compile(group)) return SNLP_OUT_OF_MEMORY;
         for (int order = 0; order < SNLP_ORDERS; order++)
             if (group->tapes[order].registers > model->registers) model->registers = group->tapes[order].registers;
         model->inner_groups += group->stage < SNLP_CONSTRAINT_STAGE;
         terms += group->count;
     }
     model->parts = count_parts(terms);
-    return true;
+    return SNLP_OK;
 }
 
 /* The largest degree among a term's inputs. Each one is taken to be at least linear. */
@@ -77,11 +81,52 @@ static int input_degree(const snlp_model *model, const snlp_group *group, const 
     return degree;
 }
 
+static int largest_degree(const snlp_model *model, const int32_t *inputs, int64_t count) {
+    int degree = 1;
+    for (int64_t k = 0; k < count; k++)
+        if (inputs[k] >= model->n && model->degrees[inputs[k] - model->n + model->m] > degree)
+            degree = model->degrees[inputs[k] - model->n + model->m];
+    return degree;
+}
+
+/* Sets the degrees of the products from `*next` on whose stage has come. */
+static void find_product_degrees(snlp_model *model, int32_t *next, int32_t stage) {
+    const int64_t *order = model->product_order;
+    for (; *next < model->product_count && snlp_event_stage(order[*next]) <= stage; ++*next) {
+        const snlp_product *product = &model->products[snlp_event_item(order[*next])];
+        const int64_t depth = product->depth;
+        int degree = largest_degree(model, product->right, depth * product->width);
+        if (product->kind == OP_INPUT) degree += largest_degree(model, product->left, depth * product->height);
+        memset(model->degrees + model->m + product->first, degree < 3 ? degree : 3,
+               (size_t)product->height * (size_t)product->width);
+    }
+}
+
+static int by_value(const void *a, const void *b) {
+    return (*(const int64_t *)a > *(const int64_t *)b) - (*(const int64_t *)a < *(const int64_t *)b);
+}
+
+void snlp_sort_events(int64_t *events, int64_t count) { qsort(events, (size_t)count, sizeof *events, by_value); }
+
+static bool index_products(snlp_model *model) {
+    if (!(model->product_order = SNLP_NEW(int64_t, model->product_count))) return false;
+    if (model->product_count && !(model->in_product = SNLP_ZEROS(bool, snlp_intermediates(model)))) return false;
+    for (int32_t p = 0; p < model->product_count; p++) {
+        const snlp_product *product = &model->products[p];
+        model->product_order[p] = snlp_event(product->stage, p);
+        for (int32_t t = product->first; t < snlp_product_end(product); t++) model->in_product[t] = true;
+    }
+    snlp_sort_events(model->product_order, model->product_count);
+    return true;
+}
+
 static bool find_degrees(snlp_model *model) {
     if (!(model->degrees = SNLP_NEW(uint8_t, model->rows))) return false;
     memset(model->degrees, 1, (size_t)model->rows);
+    int32_t product = 0;
     for (int32_t g = 0; g < model->group_count; g++) {
         const snlp_group *group = &model->groups[g];
+        find_product_degrees(model, &product, group->stage);
         const bool nested = snlp_has_intermediates(model) && group->degree < 3;
         for (int64_t term = 0; term < group->count; term++) {
             const int32_t *record = group->indices.items + term * group->index_width;
@@ -89,6 +134,7 @@ static bool find_degrees(snlp_model *model) {
             if (degree > model->degrees[record[0]]) model->degrees[record[0]] = (uint8_t)(degree < 3 ? degree : 3);
         }
     }
+    find_product_degrees(model, &product, INT32_MAX);
     return true;
 }
 
@@ -187,21 +233,26 @@ static bool route_second(snlp_model *model) {
 snlp_status snlp_model_init(snlp_model *model, snlp_builder *builder, int64_t entry_limit) {
     *model = (snlp_model){.n = builder->n, .m = builder->m, .rows = (int32_t)builder->constants.count,
                           .groups = builder->groups.items, .group_count = (int32_t)builder->groups.count,
-                          .constants = builder->constants.items, .entry_limit = entry_limit};
+                          .products = builder->products.items, .product_count = (int32_t)builder->products.count,
+                          .constants = builder->constants.items, .ready = builder->ready.items,
+                          .entry_limit = entry_limit};
     model->inputs = model->rows - model->m + model->n;
-    builder->groups.items = NULL, builder->groups.count = 0, builder->constants.items = NULL;
-    const bool done = !builder->failed && compile_groups(model) && find_degrees(model) && route_values(model) &&
-                      route_first(model, builder);
+    builder->groups.items = NULL, builder->groups.count = 0;
+    builder->constants.items = NULL, builder->products.items = NULL, builder->ready.items = NULL;
+    snlp_status status = builder->failed ? SNLP_OUT_OF_MEMORY : compile_groups(model);
+    if (!status && !(index_products(model) && find_degrees(model) && route_values(model) && route_first(model, builder)))
+        status = SNLP_OUT_OF_MEMORY;
     snlp_builder_free(builder);
-    if (!done) return SNLP_OUT_OF_MEMORY;
-    return snlp_has_intermediates(model) ? snlp_chain_prepare_first(model) : snlp_model_prepare_hessian(model);
+    /* The command line reads a file while NumPy loads, so what is cheap and likely to be needed is done now. */
+    return status || snlp_has_intermediates(model) ? status : snlp_model_prepare_second(model);
 }
 
-snlp_status snlp_model_prepare_hessian(snlp_model *model) {
-    if (model->has_hessian) return SNLP_OK;
-    snlp_status status = route_second(model) ? SNLP_OK : SNLP_OUT_OF_MEMORY;
-    if (!status && snlp_has_intermediates(model)) status = snlp_chain_prepare_second(model);
-    if (status) free_routes(&model->routes[SNLP_SECOND]), snlp_lines_free(&model->second);
-    model->has_hessian = !status;
-    return status;
+snlp_status snlp_model_prepare_second(snlp_model *model) {
+    if (model->has_second) return SNLP_OK;
+    for (int32_t p = 0; p < model->product_count; p++)
+        if (model->products[p].kind == OP_INPUT) return SNLP_BAD_ARGUMENT;
+    if ((model->has_second = route_second(model))) return SNLP_OK;
+    free_routes(&model->routes[SNLP_SECOND]);
+    snlp_lines_free(&model->second);
+    return SNLP_OUT_OF_MEMORY;
 }

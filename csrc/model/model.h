@@ -1,7 +1,7 @@
 /* A finished model: the groups of its terms, the patterns of its derivatives, and where each output goes.
  *
  * "Local" derivatives treat intermediates as inputs in their own right. Without intermediates they are the final ones;
- * with them, chain.c applies the chain rule. */
+ * with them, chain.h applies the chain rule. Intermediate t is row m + t and input n + t; number 0 is the objective. */
 #ifndef SNLP_MODEL_H
 #define SNLP_MODEL_H
 
@@ -20,13 +20,6 @@ typedef struct {
 } snlp_routes;
 
 typedef struct {
-    snlp_lines inner;    /* the gradients of the intermediates, by the variables; line k is row m + k */
-    snlp_lines jacobian; /* those of the constraints */
-    snlp_lines users, mirror, hessian; /* the transposes of `inner` and of the local Hessian; the final Hessian */
-    int32_t *user_origin, *mirror_origin;
-} snlp_chain;
-
-typedef struct {
     int32_t n, m, rows, inputs, group_count, parts, registers;
     int32_t inner_groups; /* the groups are sorted by stage, and these first ones add to intermediates */
     snlp_group *groups;
@@ -36,8 +29,12 @@ typedef struct {
     double *coefficients; /* the linear part, on that pattern */
     snlp_lines second;    /* the lower triangle of the local Hessian */
     snlp_routes routes[SNLP_ORDERS];
-    snlp_chain chain;
-    bool has_hessian;
+    snlp_product *products; /* in the order of their entries */
+    int32_t product_count;
+    int64_t *product_order; /* as events */
+    int32_t *ready;   /* by intermediate: the first stage that may read it */
+    bool *in_product; /* by intermediate; NULL without products */
+    bool has_second;
     int64_t entry_limit;  /* no derivative matrix may have more entries */
     int64_t refused_size; /* after SNLP_TOO_LARGE: a lower bound on the entries that were needed */
 } snlp_model;
@@ -46,21 +43,17 @@ typedef struct {
 snlp_status snlp_model_init(snlp_model *model, snlp_builder *builder, int64_t entry_limit);
 void snlp_model_free(snlp_model *model);
 
-/* Prepares second derivatives, once. Only with intermediates can they be dense, and only then does snlp_model_init
- * leave them to this call. Apart from it a model is immutable, and threads may share it. */
-snlp_status snlp_model_prepare_hessian(snlp_model *model);
+/* Prepares the local second derivatives, once. Apart from this call a model is immutable, and threads may share it. */
+snlp_status snlp_model_prepare_second(snlp_model *model);
 
+static inline int32_t snlp_intermediates(const snlp_model *model) { return model->rows - model->m; }
 static inline bool snlp_has_intermediates(const snlp_model *model) { return model->rows > model->m + 1; }
 
-/* The first m lines are the Jacobian's rows. */
-static inline const snlp_lines *snlp_jacobian_pattern(const snlp_model *model) {
-    return snlp_has_intermediates(model) ? &model->chain.jacobian : &model->first;
-}
-
-/* The first n lines are the columns of the Hessian's lower triangle. */
-static inline const snlp_lines *snlp_hessian_pattern(const snlp_model *model) {
-    return snlp_has_intermediates(model) ? &model->chain.hessian : &model->second;
-}
+/* An item and the stage at which it is due, in one number that sorts by stage. */
+static inline int64_t snlp_event(int32_t stage, int32_t item) { return (int64_t)stage << 32 | item; }
+static inline int32_t snlp_event_stage(int64_t event) { return (int32_t)(event >> 32); }
+static inline int32_t snlp_event_item(int64_t event) { return (int32_t)(event & INT32_MAX); }
+void snlp_sort_events(int64_t *events, int64_t count);
 
 /* The values of intermediates are computed in order, before the parts run. */
 static inline int32_t snlp_first_dealt_group(const snlp_model *model, snlp_order order) {

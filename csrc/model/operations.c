@@ -1,13 +1,19 @@
+#ifndef _REENTRANT
+#define _REENTRANT /* for lgamma_r */
+#endif
 #include "model/operations.h"
 
 #include <math.h>
+
+#include "model/special.h"
 
 const char *const snlp_operation_names[OP_SELECT + 1] = {
     "number", "input", "parameter", "column",
     "negative", "square", "sqrt", "exp", "expm1", "log", "log1p", "sin", "cos", "tan", "arcsin", "arccos",
     "arctan", "sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh", "absolute", "floor", "ceil",
+    "softplus", "expit", "erf", "erfc", "log_ndtr", "gammaln", "gamma",
     "add", "subtract", "multiply", "divide", "power", "arctan2", "minimum", "maximum", "less", "less_equal", "equal",
-    "fmod", "round", "truncate", "precision", "guarded_product",
+    "fmod", "round", "truncate", "precision", "guarded_product", "polygamma", "interval", "entry",
     "where"};
 
 /* Rounds to a number of decimal places, which may be negative. */
@@ -44,6 +50,14 @@ double snlp_operate(snlp_op op, double a, double b, double c) {
     case OP_ABS: return fabs(a);
     case OP_FLOOR: return floor(a);
     case OP_CEIL: return ceil(a);
+    case OP_SOFTPLUS: return (a > 0 ? a : 0) + log1p(exp(-fabs(a)));
+    case OP_EXPIT: return 1 / (1 + exp(-a));
+    case OP_ERF: return erf(a);
+    case OP_ERFC: return erfc(a);
+    case OP_LOG_NDTR: return snlp_log_ndtr(a);
+    case OP_LOG_GAMMA: return lgamma_r(a, &(int){0});
+    case OP_GAMMA: return tgamma(a);
+    case OP_POLYGAMMA: return snlp_polygamma(b, a);
     case OP_ADD: return a + b;
     case OP_SUBTRACT: return a - b;
     case OP_MULTIPLY: return a * b;

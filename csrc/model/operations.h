@@ -8,9 +8,12 @@ typedef enum {
     /* One operand. */
     OP_NEGATE, OP_SQUARE, OP_SQRT, OP_EXP, OP_EXPM1, OP_LOG, OP_LOG1P, OP_SIN, OP_COS, OP_TAN, OP_ASIN, OP_ACOS,
     OP_ATAN, OP_SINH, OP_COSH, OP_TANH, OP_ASINH, OP_ACOSH, OP_ATANH, OP_ABS, OP_FLOOR, OP_CEIL,
+    OP_SOFTPLUS, OP_EXPIT, OP_ERF, OP_ERFC, OP_LOG_NDTR, OP_LOG_GAMMA, OP_GAMMA,
     /* Two. A comparison gives 1 or 0. A guarded product is zero when its first factor is, whatever the second. */
     OP_ADD, OP_SUBTRACT, OP_MULTIPLY, OP_DIVIDE, OP_POWER, OP_ATAN2, OP_MIN, OP_MAX, OP_LESS, OP_LESS_EQUAL, OP_EQUAL,
-    OP_REMAINDER, OP_ROUND, OP_TRUNCATE, OP_PRECISION, OP_GUARDED_PRODUCT,
+    OP_REMAINDER, OP_ROUND, OP_TRUNCATE, OP_PRECISION, OP_GUARDED_PRODUCT, OP_POLYGAMMA,
+    /* Two, of which the second is a parameter: the place among the parameters where a table of special.h begins. */
+    OP_INTERVAL, OP_ENTRY,
     /* Three: b where a is not zero, else c. */
     OP_SELECT,
     /* Only on tapes. */

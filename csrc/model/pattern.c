@@ -1,6 +1,7 @@
 #include "model/pattern.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 void snlp_lines_free(snlp_lines *pattern) {
     snlp_release(pattern->start);
@@ -56,6 +57,27 @@ bool snlp_lines_append(snlp_lines *pattern, snlp_collector *collector) {
     return true;
 }
 
+bool snlp_lines_repeat(snlp_lines *pattern, int32_t copies) {
+    const int64_t length = snlp_line_length(pattern, pattern->lines - 1);
+    if (!SNLP_RESERVE(pattern->index, length * copies)) return false;
+    for (int32_t k = 0; k < copies; k++) {
+        int32_t *end = pattern->index.items + pattern->index.count;
+        memcpy(end, end - length, (size_t)length * sizeof *end);
+        pattern->start[++pattern->lines] = pattern->index.count += length;
+    }
+    return true;
+}
+
+int64_t snlp_find_entry(const snlp_lines *pattern, int32_t line, int32_t index) {
+    int64_t low = pattern->start[line], high = pattern->start[line + 1] - 1;
+    while (low < high) {
+        const int64_t middle = (low + high) / 2;
+        if (pattern->index.items[middle] < index) low = middle + 1;
+        else high = middle;
+    }
+    return low;
+}
+
 /* A counting sort. Afterwards the entries with key k end at end[k], and begin where those of k - 1 end. */
 static void order_by(const int32_t *key, int32_t count, int32_t keys, int64_t *end, int32_t *order) {
     for (int32_t k = 0; k < count; k++) end[key[k]]++;
@@ -83,18 +105,22 @@ bool snlp_lines_compress(snlp_lines *pattern, int32_t lines, int32_t width, int3
     return done;
 }
 
-bool snlp_lines_transpose(const snlp_lines *pattern, int32_t width, snlp_lines *transpose, int32_t **origin) {
-    const int32_t count = (int32_t)pattern->index.count;
-    int32_t *line = SNLP_NEW(int32_t, count);
-    const bool done = line && (*origin = SNLP_NEW(int32_t, count)) && snlp_lines_init(transpose, width) &&
-                      SNLP_RESERVE(transpose->index, count);
-    if (done) {
-        order_by(pattern->index.items, count, width, transpose->start + 1, *origin);
-        for (int32_t k = 0; k < pattern->lines; k++)
-            for (int64_t at = pattern->start[k]; at < pattern->start[k + 1]; at++) line[at] = k;
-        for (int32_t at = 0; at < count; at++) transpose->index.items[at] = line[(*origin)[at]];
-        transpose->lines = width, transpose->index.count = count;
+bool snlp_lines_transpose(const snlp_lines *pattern, const bool *chosen, int32_t width, snlp_lines *transpose,
+                          int32_t **origin) {
+    if (!snlp_lines_init(transpose, width)) return false;
+    int64_t *end = transpose->start + 1, count = 0;
+    for (int32_t k = 0; k < pattern->lines; k++)
+        if (!chosen || chosen[k])
+            for SNLP_ENTRIES(at, pattern, k) end[pattern->index.items[at]]++;
+    for (int32_t j = 0; j < width; j++) count += end[j], end[j] = count - end[j];
+    if (!(*origin = SNLP_NEW(int32_t, count)) || !SNLP_RESERVE(transpose->index, count)) return false;
+    for (int32_t k = 0; k < pattern->lines; k++) {
+        if (chosen && !chosen[k]) continue;
+        for SNLP_ENTRIES(at, pattern, k) {
+            const int64_t place = end[pattern->index.items[at]]++;
+            transpose->index.items[place] = k, (*origin)[place] = (int32_t)at;
+        }
     }
-    snlp_release(line);
-    return done;
+    transpose->lines = width, transpose->index.count = count;
+    return true;
 }

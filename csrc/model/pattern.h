@@ -13,6 +13,16 @@ typedef struct {
 
 void snlp_lines_free(snlp_lines *pattern);
 
+/* What follows `for`, to run over the positions of a line's entries. */
+#define SNLP_ENTRIES(at, pattern, line) (int64_t at = (pattern)->start[line]; at < (pattern)->start[(line) + 1]; at++)
+
+static inline int64_t snlp_line_length(const snlp_lines *pattern, int32_t line) {
+    return pattern->start[line + 1] - pattern->start[line];
+}
+
+/* The position of an entry that the line has. */
+int64_t snlp_find_entry(const snlp_lines *pattern, int32_t line, int32_t index);
+
 /* Collects the distinct indices of one line, each below `width`. */
 typedef struct {
     int32_t width, count;
@@ -38,11 +48,16 @@ bool snlp_lines_init(snlp_lines *pattern, int32_t lines);
 /* Appends what was collected as the next line, and resets the collector. */
 bool snlp_lines_append(snlp_lines *pattern, snlp_collector *collector);
 
+/* Appends so many copies of the last line. */
+bool snlp_lines_repeat(snlp_lines *pattern, int32_t copies);
+
 /* The pattern of `count` entries, which may repeat. Overwrites line[k] with the position of entry k in it. */
 bool snlp_lines_compress(snlp_lines *pattern, int32_t lines, int32_t width, int32_t count, int32_t *line,
                          const int32_t *index);
 
-/* The transpose, and for each of its entries the position in the original, in a new array. */
-bool snlp_lines_transpose(const snlp_lines *pattern, int32_t width, snlp_lines *transpose, int32_t **origin);
+/* The transpose, and for each of its entries the position in the original, in a new array. Only the lines that are
+ * `chosen` count, or all if that is NULL. */
+bool snlp_lines_transpose(const snlp_lines *pattern, const bool *chosen, int32_t width, snlp_lines *transpose,
+                          int32_t **origin);
 
 #endif

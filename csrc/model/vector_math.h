@@ -1,5 +1,6 @@
-/* exp, log, sin and cos of a vector, to within two units in the last place. Arguments outside the common range go to
- * the C library. The includer defines WIDTH, the numbers in a vector, and TARGET, the attribute of its functions. */
+/* exp, log, sin and cos of a vector, to within two units in the last place, and what derives from them, to within four.
+ * Arguments outside the common range go to the C library. The includer defines WIDTH, the numbers in a vector, and
+ * TARGET, the attribute of its functions. */
 #include <math.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -36,15 +37,32 @@ INLINE vector patched(vector result, bits covered, vector x, double (*function)(
     return result;
 }
 
-/* exp(x) = 2^k exp(r), with |r| <= ln(2) / 2. */
-INLINE vector vector_exp(vector x) {
+/* exp(x) = 2^k exp(r), with |r| <= ln(2) / 2. Returns exp(r) - 1, and k in the place of an exponent. */
+INLINE vector reduced_exp(vector x, bits *exponent) {
     static const double taylor[] = {1. / 2,      1. / 6,       1. / 24,       1. / 120,       1. / 720,
                                     1. / 5040,   1. / 40320,   1. / 362880,   1. / 3628800,   1. / 39916800,
                                     1. / 479001600, 1. / 6227020800};
     const vector rounded = x * 0x1.71547652b82fep0 + ROUNDER, k = rounded - ROUNDER;
     const vector r = (x - k * LN2[0]) - k * LN2[1];
-    const vector near_one = 1 + (r + r * r * polynomial(r, taylor, LENGTH(taylor)));
-    return patched((vector)((bits)near_one + ((bits)rounded << 52)), (bits)(magnitude(x) < 700), x, exp);
+    *exponent = (bits)rounded << 52;
+    return r + r * r * polynomial(r, taylor, LENGTH(taylor));
+}
+
+INLINE vector vector_exp(vector x) {
+    bits exponent;
+    const vector near_one = 1 + reduced_exp(x, &exponent);
+    return patched((vector)((bits)near_one + exponent), (bits)(magnitude(x) < 700), x, exp);
+}
+
+INLINE vector vector_expm1(vector x) {
+    bits exponent;
+    const vector rest = reduced_exp(x, &exponent), power = (vector)((bits)splat(1) + exponent);
+    return patched(power * rest + (power - 1), (bits)(magnitude(x) < 700), x, expm1);
+}
+
+INLINE vector vector_tanh(vector x) {
+    const vector size = magnitude(x), t = vector_expm1(-2 * choose((bits)(size > 30), splat(30), size));
+    return (vector)((bits)magnitude(t / (t + 2)) | ((bits)x ^ (bits)size));
 }
 
 /* log(x) = k ln(2) + 2 atanh(s), where x = 2^k (1 + f) with 1 + f within a factor sqrt(2) of 1, and s = f / (2 + f). */
@@ -56,6 +74,16 @@ INLINE vector vector_log(vector x) {
     const vector f = (vector)((bits)x - (exponent << 52) + one) - 1, s = f / (2 + f), z = s * s;
     const vector result = k * LN2[0] + (f - (s * (f - z * polynomial(z, series, LENGTH(series))) - k * LN2[1]));
     return patched(result, (bits)(x > 1e-300) & (bits)(x < 1e300), x, log);
+}
+
+/* The second term makes up for the rounding of 1 + x. */
+INLINE vector vector_log1p(vector x) {
+    const vector u = 1 + x;
+    return patched(vector_log(u) + (x - (u - 1)) / u, (bits)(x > -1) & (bits)(x < 1e300), x, log1p);
+}
+
+INLINE vector vector_softplus(vector x) {
+    return choose((bits)(x > 0), x, splat(0)) + vector_log1p(vector_exp(-magnitude(x)));
 }
 
 /* sin(x + quarters * pi / 2), from the sine or cosine of r = x - k pi / 2 with |r| <= pi / 4. */

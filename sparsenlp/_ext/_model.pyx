@@ -4,6 +4,7 @@ NumPy is imported where it is needed, so that the command line can parse a file 
 """
 
 from cpython.buffer cimport PyBuffer_FillInfo
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport calloc, free
 
@@ -13,13 +14,23 @@ include "buffers.pxi"
 
 cdef extern from "sparsenlp.h":
     ctypedef enum snlp_status:
-        SNLP_OK, SNLP_OUT_OF_MEMORY, SNLP_BAD_ARGUMENT, SNLP_TOO_LARGE
+        SNLP_OK, SNLP_OUT_OF_MEMORY, SNLP_BAD_ARGUMENT, SNLP_TOO_LARGE, SNLP_INTERRUPTED
+
+cdef extern from "base/interrupt.h" nogil:
+    void snlp_set_interrupt(int (*stop)() noexcept nogil)
+
+cdef extern from "base/threads.h" nogil:
+    double snlp_seconds()
+
+cdef extern from *:
+    """static _Thread_local double compile_deadline = INFINITY;"""
+    double compile_deadline
 
 cdef extern from "model/template.h" nogil:
-    enum:
+    ctypedef enum snlp_op:
         OP_NUMBER, OP_INPUT, OP_PARAMETER, OP_COLUMN, OP_SELECT
     const char *snlp_operation_names[]
-    int snlp_arity(int)
+    int snlp_arity(snlp_op)
     ctypedef struct snlp_builder:
         bint failed
     ctypedef struct snlp_step:
@@ -31,6 +42,12 @@ cdef extern from "model/template.h" nogil:
         const snlp_step *steps
         int32_t length
         int64_t elements
+    ctypedef struct snlp_product:
+        int32_t height, depth, width
+        snlp_op kind
+        const void *left
+        const int32_t *right
+    int32_t snlp_add_product(snlp_builder *, snlp_product)
     void snlp_builder_init(snlp_builder *, int32_t, int32_t)
     void snlp_builder_free(snlp_builder *)
     void snlp_template_add(snlp_builder *, snlp_template, const int32_t *, const double *)
@@ -44,13 +61,26 @@ cdef extern from "model/evaluator.h" nogil:
         int32_t n, m
         uint8_t *degrees
         int64_t entry_limit, refused_size
+    ctypedef enum snlp_hiding:
+        pass
+    ctypedef struct snlp_chain:
+        snlp_model *model
+        int64_t hidden_count "hidden.count"
+        int32_t *hidden "hidden.items"
+        int32_t lifted
     ctypedef struct snlp_evaluator
     snlp_status snlp_model_init(snlp_model *, snlp_builder *, int64_t)
-    snlp_status snlp_model_prepare_hessian(snlp_model *)
+    snlp_status snlp_model_prepare_second(snlp_model *)
     void snlp_model_free(snlp_model *)
-    const snlp_lines *snlp_jacobian_pattern(const snlp_model *)
-    const snlp_lines *snlp_hessian_pattern(const snlp_model *)
-    snlp_evaluator *snlp_evaluator_create(const snlp_model *, const double *, int)
+    snlp_status snlp_chain_init(snlp_chain *, snlp_model *, snlp_hiding)
+    snlp_status snlp_chain_prepare_hessian(snlp_chain *)
+    void snlp_chain_free(snlp_chain *)
+    const snlp_lines *snlp_jacobian_pattern(const snlp_chain *)
+    const snlp_lines *snlp_hessian_pattern(const snlp_chain *)
+    snlp_evaluator *snlp_evaluator_create(const snlp_model *, const snlp_chain *, const double *, int)
+    void snlp_evaluate_hidden(snlp_evaluator *, double *, double *)
+    snlp_status snlp_linearize(snlp_evaluator *, const double *, const double *)
+    void snlp_evaluate_products(snlp_evaluator *, const double *, const double *, double *, double *)
     void snlp_evaluator_free(snlp_evaluator *)
     double snlp_evaluate_values(snlp_evaluator *, const double *, double *)
     void snlp_evaluate_first(snlp_evaluator *, const double *, double *, double *)
@@ -133,74 +163,136 @@ cdef object zeros(int64_t count, dtype):
     return np.zeros(count, dtype)
 
 
+cdef int is_late() noexcept nogil:
+    return snlp_seconds() > compile_deadline
+
+
+snlp_set_interrupt(is_late)
+
+
 cdef class Tapes:
-    """A finished model, which solves and threads may share."""
+    """A finished model, which solves and threads may share. `hiding` is a snlp_hiding, and chooses a chain.
+
+    What is prepared on first use is prepared under the GIL, and so only once.
+    """
 
     cdef snlp_model model
+    cdef snlp_chain chains[3]
     cdef int64_t parameters
+    cdef object tables, borrowed
 
     def __init__(self):
         raise TypeError("tapes come from NlFile or Builder.finish")
 
     def __dealloc__(self):
+        cdef int k
+        for k in range(3):
+            snlp_chain_free(self.chains + k)
         snlp_model_free(&self.model)
 
     cdef check(self, snlp_status status, str matrix):
         if status == SNLP_TOO_LARGE:
             raise MemoryError(
                 f"the {matrix} has at least {self.model.refused_size:,} nonzero entries, and this machine's memory "
-                f"allows {self.model.entry_limit:,}. Give each long sum that is shared or inside a function a variable "
-                f"and an equality of its own{', or solve with hessian=limited-memory' if matrix == 'Hessian' else ''}"
+                f"allows {self.model.entry_limit:,}. Give each dense subexpression that is shared or inside a function "
+                f"a variable and an equality of its own"
+                f"{', or solve with hessian=limited-memory' if matrix == 'Hessian' else ''}"
             )
+        if status == SNLP_BAD_ARGUMENT:
+            raise ValueError("these tapes were built without second derivatives")
+        if status == SNLP_INTERRUPTED:
+            raise TimeoutError
         if status != SNLP_OK:
             raise MemoryError(f"not enough memory for the model's {matrix}")
+
+    cdef snlp_chain *chain(self, int hiding) except NULL:
+        cdef snlp_chain *chain = self.chains + <int>range(3).index(hiding)
+        cdef snlp_status status = SNLP_OK if chain.model else snlp_chain_init(chain, &self.model, <snlp_hiding>hiding)
+        if status != SNLP_OK:
+            snlp_chain_free(chain)
+        self.check(status, "Jacobian")
+        return chain
 
     cdef pattern(self, const snlp_lines *lines, int32_t count):
         return borrow(self, lines.start, count + 1, "int64"), borrow(self, lines.items, lines.start[count], "int32")
 
-    def degrees(self):
-        return borrow(self, self.model.degrees, self.model.m + 1, "uint8")
+    def hidden(self, int hiding):
+        """How many sums are hidden, and how many of them are lifted."""
+        return self.chain(hiding).hidden_count, self.chain(hiding).lifted
 
-    def jacobian_pattern(self):
-        return self.pattern(snlp_jacobian_pattern(&self.model), self.model.m)
+    def degrees(self, int hiding):
+        """Of the constraints, the rows of the hidden sums and the objective. Any degree above 2 is given as 3."""
+        cdef snlp_chain *chain = self.chain(hiding)
+        cdef int32_t m = self.model.m
+        known = borrow(self, self.model.degrees, m + 1, "uint8")
+        degrees = zeros(m + chain.hidden_count + 1, "uint8")
+        degrees[:m], degrees[-1] = known[:m], known[m]
+        for k in range(chain.hidden_count):
+            degrees[m + k] = self.model.degrees[m + chain.hidden[k]] if k < chain.lifted else 3
+        return degrees
 
-    def hessian_pattern(self):
-        self.check(snlp_model_prepare_hessian(&self.model), "Hessian")  # under the GIL, so only once
-        return self.pattern(snlp_hessian_pattern(&self.model), self.model.n)
+    def jacobian_pattern(self, int hiding):
+        cdef snlp_chain *chain = self.chain(hiding)
+        return self.pattern(snlp_jacobian_pattern(chain), self.model.m + chain.hidden_count)
+
+    def hessian_pattern(self, int hiding):
+        cdef snlp_chain *chain = self.chain(hiding)
+        self.check(snlp_chain_prepare_hessian(chain), "Hessian")
+        return self.pattern(snlp_hessian_pattern(chain), self.model.n + chain.hidden_count)
 
 
-cdef Tapes finish(snlp_builder *builder, int64_t parameters):
+cdef Tapes finish(snlp_builder *builder, int64_t parameters, double seconds=INFINITY):
+    global compile_deadline
     cdef Tapes tapes = Tapes.__new__(Tapes)
     cdef int64_t limit = entry_limit()
     cdef snlp_status status
+    compile_deadline = snlp_seconds() + seconds
     with nogil:
         status = snlp_model_init(&tapes.model, builder, limit)
+    compile_deadline = INFINITY
     tapes.check(status, "Jacobian")
     tapes.parameters = parameters
     return tapes
 
 
 cdef class Evaluator:
-    """The work space of one solve."""
+    """The work space of one solve. Without a `hiding` it gives no matrices, but products with them."""
 
     cdef snlp_evaluator *evaluator
+    cdef snlp_chain *chain
     cdef Tapes tapes
     cdef object parameters
     cdef int32_t n, m
+    cdef bint linearized
 
-    def __cinit__(self, Tapes tapes not None, parameters, int threads=0):
-        self.tapes, self.parameters, self.n, self.m = tapes, parameters.copy(), tapes.model.n, tapes.model.m
-        self.evaluator = snlp_evaluator_create(&tapes.model, reals(self.parameters, tapes.parameters), threads)
+    def __cinit__(self, Tapes tapes not None, parameters, hiding=None, int threads=0):
+        self.tapes, self.n, self.m = tapes, tapes.model.n, tapes.model.m
+        if hiding is not None:
+            self.chain = tapes.chain(hiding)
+            self.n += self.chain.hidden_count
+            self.m += self.chain.hidden_count
+        self.parameters = zeros(tapes.parameters, "float64")
+        self.parameters[: len(parameters)] = parameters
+        self.parameters[len(parameters) :] = () if tapes.tables is None else tapes.tables
+        self.evaluator = snlp_evaluator_create(
+            &tapes.model, self.chain, reals(self.parameters, tapes.parameters), threads
+        )
         if not self.evaluator:
             raise MemoryError("not enough memory to evaluate the model")
 
     def __dealloc__(self):
         snlp_evaluator_free(self.evaluator)
 
+    cdef snlp_chain *matrices(self) except NULL:
+        if not self.chain:
+            raise TypeError("this evaluator gives no matrices")
+        return self.chain
+
     def values(self, x, c):
         cdef double *point = reals(x, self.n)
         cdef double *out = reals(c, self.m, PyBUF_WRITABLE)
         cdef double f
+        self.linearized = False
         with nogil:
             f = snlp_evaluate_values(self.evaluator, point, out)
         return f
@@ -208,19 +300,38 @@ cdef class Evaluator:
     def derivatives(self, x, gradient, jacobian):
         cdef double *point = reals(x, self.n)
         cdef double *first = reals(gradient, self.n, PyBUF_WRITABLE)
-        cdef double *rest = reals(jacobian, snlp_jacobian_pattern(&self.tapes.model).start[self.m], PyBUF_WRITABLE)
+        cdef double *rest = reals(jacobian, snlp_jacobian_pattern(self.matrices()).start[self.m], PyBUF_WRITABLE)
         with nogil:
             snlp_evaluate_first(self.evaluator, point, first, rest)
 
     def hessian(self, x, double weight, y, entries):
-        cdef snlp_status status = snlp_model_prepare_hessian(&self.tapes.model)
+        cdef snlp_status status = snlp_chain_prepare_hessian(self.matrices())
         self.tapes.check(status, "Hessian")
         cdef double *point = reals(x, self.n)
         cdef double *multipliers = reals(y, self.m)
-        cdef double *out = reals(entries, snlp_hessian_pattern(&self.tapes.model).start[self.n], PyBUF_WRITABLE)
+        cdef double *out = reals(entries, snlp_hessian_pattern(self.chain).start[self.n], PyBUF_WRITABLE)
         with nogil:
             status = snlp_evaluate_second(self.evaluator, point, weight, multipliers, out)
         self.tapes.check(status, "Hessian")
+
+    def fill_hidden(self, x, y=None):
+        snlp_evaluate_hidden(
+            self.evaluator, reals(x, self.n, PyBUF_WRITABLE), NULL if y is None else reals(y, self.m, PyBUF_WRITABLE)
+        )
+
+    def linearize(self, x, y):
+        self.tapes.check(snlp_model_prepare_second(&self.tapes.model), "Hessian")
+        self.tapes.check(snlp_linearize(self.evaluator, reals(x, self.n), reals(y, self.m)), "Hessian")
+        self.linearized = True
+
+    def products(self, v, w, curvature, change):
+        if not self.linearized:
+            raise TypeError("products follow linearize")
+        snlp_evaluate_products(
+            self.evaluator, reals(v, self.n), NULL if w is None else reals(w, self.m),
+            reals(curvature, self.n, PyBUF_WRITABLE),
+            NULL if change is None else reals(change, self.m + 1, PyBUF_WRITABLE),
+        )
 
 
 cdef class Builder:
@@ -229,9 +340,10 @@ cdef class Builder:
     cdef snlp_builder builder
     cdef snlp_step *steps
     cdef int64_t m, inputs, parameters
+    cdef list borrowed
 
     def __cinit__(self, int32_t n, int32_t m, int32_t parameters):
-        self.m, self.inputs, self.parameters = m, n, parameters
+        self.m, self.inputs, self.parameters, self.borrowed = m, n, parameters, []
         snlp_builder_init(&self.builder, n, m)
 
     def __dealloc__(self):
@@ -256,7 +368,7 @@ cdef class Builder:
                 step.data = indices(
                     operands, elements if step.stride else 1, self.inputs if step.op == OP_INPUT else self.parameters
                 )
-            for place in range(snlp_arity(step.op)):
+            for place in range(snlp_arity(<snlp_op>step.op)):
                 step.operands[place] = range(k).index(operands[place])
         return snlp_template(self.steps, len(steps), elements)
 
@@ -274,8 +386,28 @@ cdef class Builder:
         self.inputs = max(self.inputs, inputs.max(initial=-1) + 1)
         return inputs
 
-    def finish(self):
-        return finish(&self.builder, self.parameters)
+    def product(self, kind, left, right):
+        """The first input of left @ right.T, whose entries follow column by column. Nobody may write to the arrays."""
+        cdef snlp_product product
+        (product.height, product.depth), product.width = left.shape, len(right)
+        if not (left.size and right.size):
+            raise ValueError("a product needs entries")
+        product.kind = OPERATIONS[kind]
+        product.right = indices(right, <int64_t>product.width * product.depth, self.inputs)
+        if product.kind == OP_NUMBER:
+            product.left = reals(left, left.size)
+        else:
+            product.left = indices(left, left.size, self.inputs if product.kind == OP_INPUT else self.parameters)
+        self.borrowed += left, right
+        first = snlp_add_product(&self.builder, product)
+        self.inputs = max(self.inputs, first + <int64_t>product.height * product.width)
+        return first
+
+    def finish(self, tables, double seconds):
+        """The tables are the last of the parameters. Raises TimeoutError after so many seconds."""
+        tapes = finish(&self.builder, self.parameters, seconds)
+        tapes.tables, tapes.borrowed = tables, self.borrowed
+        return tapes
 
 
 cdef class NlFile:

@@ -6,25 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from sparsenlp._ext._model import NlFile
+from sparsenlp._ext._model import NlFile, Tapes
 from sparsenlp._files import FilePath, find_file, read_bytes, read_lines, stem_of
 from sparsenlp._stored import recipe
 from sparsenlp._types import Vector
-from sparsenlp.model._functions import Functions
 from sparsenlp.model._problem import Problem
-from sparsenlp.model._taped import TapedFunctions
+from sparsenlp.model._taped import TapedSource
 
 _OF_VARIABLES = 0  # the kind of a suffix
 
 
-class _Source:
+class _Source(TapedSource):
     """The tapes of a file, and its bytes, which are what is pickled."""
 
     def __init__(self, data: bytes, file: NlFile | None = None) -> None:
         self._data, self._tapes = data, (file or NlFile(data)).tapes
 
-    def functions(self, problem: Problem, threads: int | None) -> Functions:
-        return TapedFunctions(self._tapes, np.empty(0), threads)
+    def tapes(self, second: bool = True, deadline: float = 0.0) -> Tapes:
+        return self._tapes
 
     def __reduce__(self) -> tuple[Any, ...]:
         return recipe(self, self._data)

@@ -1,19 +1,27 @@
-"""Arrays of expressions that behave like NumPy's. They only record what is done to them."""
+"""Arrays of expressions that behave like NumPy's. They only record what is done to them.
+
+The functions that take one are in the modules beside this, which enter them in UFUNCS and FUNCTIONS.
+"""
 
 import functools
 import math
+import sys
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from sparsenlp._ext._model import OPERATIONS
 from sparsenlp._stored import Stored, recipe
 from sparsenlp._types import ArrayLike, Indices, Vector
 from sparsenlp.model._arrays import real_array
+from sparsenlp.modelling._advice import advice, refuse_attribute, refuse_caller
+
+numpy: Any = np  # for functions of expressions, since NumPy's annotations say that they all return arrays
 
 LEAVES = ("number", "input", "parameter")
-_SHORT_AXIS = 4  # a sum over at most so many entries is written out, so that it stays inside its term
+COMPARISONS = ("less", "less_equal", "equal")
+UFUNCS: dict[str, Callable[..., Any]] = {}  # by name, with a method such as "add.reduce" after a dot
+FUNCTIONS: dict[Any, Callable[..., Any]] = {}  # by NumPy's function
 
 
 class Sums(NamedTuple):
@@ -27,21 +35,40 @@ class Sums(NamedTuple):
         return recipe(self, *self)
 
 
-def _binary(op: str, reflected: bool = False) -> Callable[["Expression", Any], "Expression"]:
-    return lambda self, other: apply(op, other, self) if reflected else apply(op, self, other)
+def _operator(name: str, reflected: bool = False) -> Callable[..., "Expression"]:
+    if reflected:
+        return lambda self, other: UFUNCS[name](other, self)
+    return lambda self, *others: UFUNCS[name](self, *others)
+
+
+def _method(function: Any) -> Callable[..., Any]:
+    def method(self: "Expression", *arguments: Any, **keywords: Any) -> Any:
+        return FUNCTIONS[function](self, *arguments, **keywords)
+
+    method.__doc__ = f"As np.{function.__name__}."
+    return method
 
 
 class Expression(Stored):
     """An array of functions of a Model's variables and parameters.
 
-    It broadcasts, indexes and does arithmetic as a NumPy array does, and NumPy's elementwise functions accept it.
+    It broadcasts, indexes and does arithmetic as a NumPy array does, and NumPy's functions accept it.
     """
+
+    _op: str
+    _operands: tuple["Expression", ...]
+    _data: Any
+    _owner: object
+    shape: tuple[int, ...]
+    _settable: tuple[str, ...] = ("name",)
+    __pandas_priority__ = 5000  # above a DataFrame's, so that pandas hands its operations over
 
     def __init__(
         self, op: str, shape: tuple[int, ...], operands: tuple["Expression", ...], data: Any, owner: object
     ) -> None:
-        """The data are a leaf's numbers or indices, the flat positions that a "take" picks, or Sums."""
-        self._op, self.shape, self._operands, self._data, self._owner = op, shape, operands, data, owner
+        """The data are a leaf's numbers or indices, a table, the flat positions that a "take" picks, the position at
+        which each operand of a "join" begins, or Sums."""
+        vars(self).update(_op=op, shape=shape, _operands=operands, _data=data, _owner=owner)
 
     @property
     def size(self) -> int:
@@ -62,20 +89,39 @@ class Expression(Stored):
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of shape {self.shape}>"
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_") and name not in self._settable:
+            refuse_attribute(self, name, self._settable)
+        object.__setattr__(self, name, value)
+
+    def __setitem__(self, key: Any, value: Any) -> NoReturn:
+        raise TypeError(
+            "an expression cannot be changed: join its parts with np.stack or np.concatenate, or assign to the array "
+            "that np.array(e) or np.zeros_like(e) gives. To fix a variable, set x.lb[k] and x.ub[k]"
+        )
+
     def __bool__(self) -> bool:
         raise TypeError(
             "an expression has no truth value: write a range as model.constraint(e, lb=..., ub=...), "
-            "a choice with np.where, and a least or greatest value with np.minimum or np.maximum"
+            "a choice with np.where, conditions with & and |, a least or greatest value with np.minimum or "
+            "np.maximum, and compare np.stack([a, b]) in place of np.array([a, b])"
         )
 
     def __float__(self) -> float:
-        raise TypeError("an expression is not a number: use NumPy's functions, such as np.sin, in place of math's")
+        raise TypeError(
+            "an expression is not a number: use NumPy's functions, such as np.sin, in place of math's; collect "
+            "expressions with np.stack, not in an array of floats; and read a solution with model.value(e, result)"
+        )
 
-    def __array__(self, *arguments: Any, **keywords: Any) -> Any:
-        """One opaque object, which is what makes SciPy's sparse matrices hand their products over."""
-        wrapper = np.empty((), dtype=object)
-        wrapper[()] = self
-        return wrapper
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        """An array of objects, each a scalar expression."""
+        caller = sys._getframe(1)
+        module, name = caller.f_globals.get("__name__", ""), caller.f_code.co_name
+        refuse_caller(module)
+        # A sparse matrix hands a product over only to what it takes for one opaque object.
+        whole = not self.shape or (module.startswith("scipy.sparse") and "mul" in name and name != "multiply")
+        elements = np.fromiter([self] if whole else self.ravel(), object).reshape(() if whole else self.shape)
+        return elements if dtype is None else elements.astype(dtype, copy=False)
 
     @functools.cached_property
     def _positions(self) -> Indices:
@@ -83,97 +129,140 @@ class Expression(Stored):
 
     def _rearranged(self, arrange: Callable[[Any], Any]) -> "Expression":
         """The elements, moved as the function moves those of an array."""
-        if self._op in (*LEAVES, "take"):
+        if self._op in LEAVES:
             data = np.asarray(arrange(self._data))
-            return Expression(self._op, data.shape, self._operands, data, self._owner)
-        picked = np.asarray(arrange(self._positions))
-        return Expression("take", picked.shape, (self,), picked, self._owner)
+            return Expression(self._op, data.shape, (), data, self._owner)
+        if self._op == "take":
+            return self._operands[0]._taken(np.asarray(arrange(self._data)))
+        return self._taken(np.asarray(arrange(self._positions)))
+
+    def _taken(self, positions: Indices) -> "Expression":
+        if self._op == "join" and positions.size:
+            first, last = np.searchsorted(self._data, (positions.min(), positions.max()), "right") - 1
+            if first == last:
+                return self._operands[first]._rearranged(lambda array: array.flat[positions - self._data[first]])
+        return Expression("take", positions.shape, (self,), positions, self._owner)
 
     def __getitem__(self, key: Any) -> "Expression":
+        if isinstance(key, Expression) or (isinstance(key, tuple) and any(isinstance(k, Expression) for k in key)):
+            raise TypeError("an expression cannot be an index: choose with np.where, and look up with np.interp")
         return self._rearranged(lambda array: array[key])
 
-    def reshape(self, *shape: Any) -> "Expression":
-        return self._rearranged(lambda array: array.reshape(*shape))
+    def reshape(self, *shape: Any, order: str = "C") -> "Expression":
+        """As an array's."""
+        check_order(order)
+        return self._rearranged(lambda array: array.reshape(*shape, order=order))
 
-    def ravel(self) -> "Expression":
-        return self.reshape(-1)
+    def ravel(self, order: str = "C") -> "Expression":
+        """As an array's."""
+        return self.reshape(-1, order=order)
 
-    @property
-    def T(self) -> "Expression":
-        return self._rearranged(np.transpose)
+    def transpose(self, *axes: Any) -> "Expression":
+        """As an array's."""
+        return self._rearranged(lambda array: array.transpose(*axes))
+
+    def tolist(self) -> Any:
+        """Nested lists of scalar expressions."""
+        return self.__array__().tolist()
+
+    def astype(self, dtype: Any) -> "Expression":
+        """Only to float, which turns conditions into ones and zeros."""
+        if np.dtype(dtype) != np.float64:
+            raise TypeError("an expression holds float64 numbers: for whole ones use np.trunc, and for truth e != 0")
+        return self * 1.0 if is_condition(self) else self
 
     def _summed(self, shape: tuple[int, ...], start: Indices, sources: Indices, weights: Any = None) -> "Expression":
         weights = np.broadcast_to(1.0, sources.shape) if weights is None else _numbers(weights)
         return Expression("sums", shape, (self,), Sums(start, sources, weights), self._owner)
 
-    def sum(self, axis: int | tuple[int, ...] | None = None) -> "Expression":
-        axes = range(self.ndim) if axis is None else np.atleast_1d(axis).tolist()
-        positions = np.moveaxis(self._positions, axes, range(-len(axes), 0))
-        shape, length = positions.shape[: self.ndim - len(axes)], math.prod(self.shape[k] for k in axes)
-        if 0 < length <= _SHORT_AXIS:
-            flat, columns = self.ravel(), positions.reshape(*shape, length)
-            return functools.reduce(Expression.__add__, (flat[columns[..., k]] for k in range(length)))
-        return self._summed(shape, np.arange(math.prod(shape) + 1) * length, positions.ravel())
-
-    def mean(self, axis: int | tuple[int, ...] | None = None) -> "Expression":
-        total = self.sum(axis)
-        return total * (total.size / self.size)
-
     def sum_by(self, groups: ArrayLike, count: int) -> "Expression":
-        """A vector of `count` sums: each element joins the one that `groups` names for it, as in np.bincount."""
+        """Adds each element to the sum that `groups` names for it, as np.bincount does.
+
+        Parameters
+        ----------
+        groups : array_like of int
+            Broadcasts to this expression's shape.
+        count : int
+            The number of sums.
+
+        Examples
+        --------
+        >>> import sparsenlp
+        >>> model = sparsenlp.Model()
+        >>> model.value(model.variable(3).sum_by([1, 0, 1], 2), [1, 2, 3])
+        array([2., 4.])
+        """
         groups = np.broadcast_to(groups, self.shape).ravel()
         if groups.size and (groups.dtype.kind not in "iu" or groups.min() < 0 or groups.max() >= count):
             raise IndexError(f"the groups must be integers from 0 to {count - 1}")
         order = np.argsort(groups, kind="stable")
         return self._summed((count,), np.searchsorted(groups[order], np.arange(count + 1)), order)
 
-    def __matmul__(self, other: Any) -> "Expression":
-        return _matrix_product(self, other)
+    T, real, flat = property(transpose), property(_operator("positive")), property(ravel)
+    flatten, copy, conj = ravel, _operator("positive"), _operator("positive")
+    sum, mean, prod, var, std = map(_method, (np.sum, np.mean, np.prod, np.var, np.std))
+    max, min, any, all, cumsum, cumprod = map(_method, (np.max, np.min, np.any, np.all, np.cumsum, np.cumprod))
+    dot, trace, diagonal, clip, round = map(_method, (np.dot, np.trace, np.diagonal, np.clip, np.round))
+    squeeze, swapaxes, repeat, take = map(_method, (np.squeeze, np.swapaxes, np.repeat, np.take))
 
-    def __rmatmul__(self, other: Any) -> "Expression":
-        return _matrix_product(other, self)
-
-    def __neg__(self) -> "Expression":
-        return apply("negative", self)
-
-    def __pos__(self) -> "Expression":
-        return self
-
-    def __abs__(self) -> "Expression":
-        return apply("absolute", self)
-
-    __add__, __radd__ = _binary("add"), _binary("add", True)
-    __sub__, __rsub__ = _binary("subtract"), _binary("subtract", True)
-    __mul__, __rmul__ = _binary("multiply"), _binary("multiply", True)
-    __truediv__, __rtruediv__ = _binary("divide"), _binary("divide", True)
-    __pow__, __rpow__ = _binary("power"), _binary("power", True)
-    __lt__, __gt__ = _binary("less"), _binary("less", True)
-    __le__, __ge__ = _binary("less_equal"), _binary("less_equal", True)
-    __eq__: Any = _binary("equal")
+    __neg__, __pos__, __abs__, __invert__ = map(_operator, ("negative", "positive", "absolute", "invert"))
+    __floor__, __ceil__, __trunc__ = map(_operator, ("floor", "ceil", "trunc"))
+    __add__, __radd__ = _operator("add"), _operator("add", True)
+    __sub__, __rsub__ = _operator("subtract"), _operator("subtract", True)
+    __mul__, __rmul__ = _operator("*"), _operator("*", True)
+    __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", True)
+    __floordiv__, __rfloordiv__ = _operator("floor_divide"), _operator("floor_divide", True)
+    __mod__, __rmod__ = _operator("remainder"), _operator("remainder", True)
+    __pow__, __rpow__ = _operator("power"), _operator("power", True)
+    __matmul__, __rmatmul__ = _operator("matmul"), _operator("matmul", True)
+    __and__, __rand__ = _operator("bitwise_and"), _operator("bitwise_and", True)
+    __or__, __ror__ = _operator("bitwise_or"), _operator("bitwise_or", True)
+    __xor__, __rxor__ = _operator("bitwise_xor"), _operator("bitwise_xor", True)
+    __lt__, __gt__ = _operator("less"), _operator("less", True)
+    __le__, __ge__ = _operator("less_equal"), _operator("less_equal", True)
+    __eq__: Any = _operator("equal")
+    __ne__: Any = _operator("not_equal")
     __hash__ = object.__hash__
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **keywords: Any) -> Any:
-        name = ufunc.__name__
-        if method != "__call__" or keywords:
-            raise TypeError(f"np.{name} takes expressions only in a plain call; in place of a += e write a = a + e")
-        if name in OPERATIONS:
-            return apply(name, *operands)
-        if name not in _FUNCTIONS:
-            raise TypeError(f"np.{name} does not take expressions")
-        return _FUNCTIONS[name](*operands)
+    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, out: Any = None, **keywords: Any) -> Any:
+        name = ufunc.__name__ + ("" if method == "__call__" else f".{method}")
+        if name not in UFUNCS:
+            raise TypeError(advice(name if hasattr(np, ufunc.__name__) else f"scipy.special.{name}"))
+        if keywords and method == "__call__":
+            raise TypeError(f"np.{name} takes expressions only without {', '.join(keywords)}; choose with np.where")
+        result = UFUNCS[name](*operands, **keywords)
+        if out is None:
+            return result
+        if getattr(out[0], "dtype", None) != np.dtype(object):
+            raise TypeError("an array of numbers cannot hold expressions: in place of a += e write a = a + e")
+        out[0][...] = result.__array__()
+        return out[0]
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, keywords: Any) -> Any:
-        name = function.__name__
-        if name in _REARRANGEMENTS:
-            return arguments[0]._rearranged(lambda array: function(array, *arguments[1:], **keywords))
-        if name in ("concatenate", "stack", "hstack", "vstack", "column_stack"):
-            return _joined(arguments[0], lambda arrays: function(arrays, *arguments[1:], **keywords))
-        if name not in _FUNCTIONS:
-            raise TypeError(f"np.{name} does not take expressions")
-        return _FUNCTIONS[name](*arguments, **keywords)
+        if function not in FUNCTIONS:
+            raise TypeError(advice(f"{function.__module__}.{function.__name__}".removeprefix("numpy.")))
+        if keywords.get("out") is not None:
+            raise TypeError(f"np.{function.__name__} takes expressions only without out: use what it returns")
+        return FUNCTIONS[function](*arguments, **keywords)
+
+
+def check_order(order: Any) -> None:
+    if order not in ("C", "F"):
+        raise ValueError(f"an expression has no layout in memory: use order 'C' or 'F', not {order!r}")
+
+
+def is_condition(expression: Expression) -> bool:
+    """Whether NumPy would hold it as booleans."""
+    while expression._op == "take":
+        expression = expression._operands[0]
+    if expression._op == "join":
+        return all(map(is_condition, expression._operands))
+    return expression._op in COMPARISONS
 
 
 def _numbers(value: ArrayLike) -> Vector:
+    if getattr(value, "mask", None) is not None and isinstance(value, np.ndarray) and np.ma.is_masked(value):
+        raise TypeError("the mask of an array would be lost in an expression: use a.filled(...), or index by ~a.mask")
     numbers = real_array(value, "what is combined with an expression").copy()
     if np.isnan(numbers).any():
         place = f" at index {np.argwhere(np.isnan(numbers))[0].tolist()}" if numbers.ndim else ""
@@ -181,113 +270,69 @@ def _numbers(value: ArrayLike) -> Vector:
     return numbers
 
 
+def holds_expressions(value: Any) -> bool:
+    if isinstance(value, (list, tuple)):
+        return not set(map(type, value)) <= {float, int} and any(map(holds_expressions, value))
+    if isinstance(value, np.ndarray):
+        return value.dtype == object and any(isinstance(entry, Expression) for entry in value.flat)
+    return isinstance(value, Expression)
+
+
 def as_expression(value: Any) -> Expression:
     if isinstance(value, Expression):
         return value
-    if isinstance(value, (list, tuple)) and any(isinstance(entry, Expression) for entry in value):
-        return _joined(value, np.stack)
-    if isinstance(value, np.ndarray) and value.dtype == object and any(isinstance(e, Expression) for e in value.flat):
-        pieces = _joined(list(value.flat), np.stack)
-        return pieces.reshape(value.shape + pieces.shape[1:])
-    numbers = _numbers(value)
-    return Expression("number", numbers.shape, (), numbers, None)
+    if not holds_expressions(value):
+        numbers = _numbers(value)
+        return Expression("number", numbers.shape, (), numbers, None)
+    if not isinstance(value, np.ndarray):
+        return joined(value, np.stack)
+    pieces = joined(list(value.flat), np.stack)
+    return pieces.reshape(value.shape + pieces.shape[1:])
 
 
-def apply(op: str, *arguments: Any) -> Expression:
-    operands = tuple(map(as_expression, arguments))
+def owner_of(operands: Sequence[Expression]) -> object:
     owners = {operand._owner for operand in operands} - {None}
     if len(owners) > 1:
         raise ValueError("an expression mixes the variables or parameters of two models")
+    return owners.pop() if owners else None
+
+
+def apply(op: str, *arguments: Any) -> Expression:
+    """One of the evaluator's operations, element by element."""
+    operands = tuple(map(as_expression, arguments))
     shapes = {operand.shape for operand in operands}
     shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*(operand.shape for operand in operands))
-    return Expression(op, shape, operands, None, owners.pop() if owners else None)
+    return Expression(op, shape, operands, None, owner_of(operands))
 
 
-def _joined(pieces: Sequence[Any], join: Callable[[list[Indices]], Any]) -> Expression:
-    """The pieces, put together as the function puts arrays together."""
+def table(numbers: ArrayLike) -> Expression:
+    """The second operand of "interval" and "entry"."""
+    return Expression("table", (), (), _numbers(numbers).ravel(), None)
+
+
+def joined(pieces: Sequence[Any], join: Callable[[list[Indices]], Any]) -> Expression:
+    """The pieces, put together as the function puts arrays together.
+
+    Leaves of one kind become one operand, and so do the pieces that are taken from one expression.
+    """
     parts = [as_expression(piece) for piece in pieces]
-    ends = np.cumsum([0] + [part.size for part in parts])
-    origin = join([part._positions + offset for part, offset in zip(parts, ends, strict=False)])
-    return _in_pairs(_appended, [part.ravel() for part in parts])[origin]
-
-
-def _in_pairs(combine: Callable[[Expression, Expression], Expression], level: list[Expression]) -> Expression:
-    """Combines neighbours round by round, which keeps a long list shallow."""
-    while len(level) > 1:
-        level = [functools.reduce(combine, level[k : k + 2]) for k in range(0, len(level), 2)]
-    return level[0]
-
-
-def _appended(first: Expression, second: Expression) -> Expression:
-    if first._op == second._op and first._op in LEAVES and first._owner is second._owner:
-        data = np.concatenate([first._data, second._data])
-        return Expression(first._op, data.shape, (), data, first._owner)
-    size = first.size + second.size
-    return first.sum_by(np.arange(first.size), size) + second.sum_by(np.arange(first.size, size), size)
-
-
-def _matrix_product(left: Any, right: Any) -> Expression:
-    if hasattr(right, "tocsr"):
-        return _matrix_product(right.T, left.T).T
-    if not hasattr(left, "tocsr"):
-        left, right = as_expression(left), as_expression(right)
-    if not (left.ndim in (1, 2) and right.ndim in (1, 2) and left.shape[-1] == right.shape[0]):
-        raise ValueError(f"a matrix product needs matching vectors or matrices, not {left.shape} @ {right.shape}")
-    if hasattr(left, "tocsr"):
-        if right.ndim == 2:
-            return _joined([_matrix_product(left, column) for column in right.T], lambda parts: np.stack(parts, -1))
-        rows = left.tocsr()
-        return right._summed(left.shape[:-1], rows.indptr.astype(np.int64), rows.indices.copy(), rows.data)
-    return (left * right).sum(-1) if right.ndim == 1 else (left[..., None] * right).sum(-2)
-
-
-def _difference(array: Expression, n: int = 1, axis: int = -1) -> Expression:
-    before = (slice(None),) * range(array.ndim)[axis]
-    for _ in range(n):
-        array = array[(*before, slice(1, None))] - array[(*before, slice(None, -1))]
-    return array
-
-
-def _product(array: Any, axis: int | None = None) -> Expression:
-    factors = list(array.ravel() if axis is None else np.moveaxis(array, axis, 0))
-    return _in_pairs(Expression.__mul__, factors or [as_expression(1.0)])
-
-
-def _padded(array: Expression, pad_width: Any, mode: Any = "constant", constant_values: Any = 0.0) -> Expression:
-    if mode in ("edge", "wrap", "reflect", "symmetric"):
-        return array._rearranged(lambda positions: np.pad(positions, pad_width, mode))
-    if mode != "constant" or np.ndim(constant_values):
-        raise ValueError("np.pad takes an expression with one constant value, or with a mode that repeats elements")
-    return _joined([array, constant_values], lambda parts: np.pad(parts[0], pad_width, constant_values=parts[1]))
-
-
-_REARRANGEMENTS = (
-    "reshape", "ravel", "transpose", "roll", "flip", "moveaxis", "swapaxes", "squeeze", "expand_dims", "broadcast_to",
-    "tile", "repeat", "take", "diagonal",
-)  # fmt: skip
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "positive": lambda a: a,
-    "fabs": abs,
-    "true_divide": lambda a, b: apply("divide", a, b),
-    "float_power": lambda a, b: apply("power", a, b),
-    "reciprocal": lambda a: 1 / a,
-    "exp2": lambda a: 2**a,
-    "log2": lambda a: apply("log", a) / math.log(2),
-    "log10": lambda a: apply("log", a) / math.log(10),
-    "hypot": lambda a, b: apply("sqrt", apply("square", a) + apply("square", b)),
-    "greater": lambda a, b: apply("less", b, a),
-    "greater_equal": lambda a, b: apply("less_equal", b, a),
-    "where": lambda condition, a, b: apply("where", condition, a, b),
-    "matmul": _matrix_product,
-    "dot": _matrix_product,
-    "sum": Expression.sum,
-    "mean": Expression.mean,
-    "prod": _product,
-    "norm": lambda a, *, axis=None: apply("sqrt", (a * a).sum(axis)),
-    "clip": lambda a, low, high: apply("minimum", apply("maximum", a, low), high),
-    "pad": _padded,
-    "diff": _difference,
-    "shape": lambda a: a.shape,
-    "ndim": lambda a: a.ndim,
-    "size": lambda a: a.size,
-}
+    groups: dict[object, list[Expression]] = {}
+    for part in parts:
+        key = part._op if part._op in LEAVES else ("take", id(part._operands[0])) if part._op == "take" else id(part)
+        groups.setdefault(key, []).append(part)
+    operands, begins, offsets, end = [], [], {}, 0
+    for members in groups.values():
+        begins.append(end)
+        operand = members[0]
+        if operand._op in (*LEAVES, "take"):
+            data = np.concatenate([member._data.ravel() for member in members])
+            operand = Expression(operand._op, data.shape, operand._operands, data, owner_of(members))
+        else:
+            members = members[:1]
+        for member in members:
+            offsets[id(member)], end = end, end + member.size
+        operands.append(operand)
+    origin = join([np.arange(offsets[id(p)], offsets[id(p)] + p.size).reshape(p.shape) for p in parts])
+    if len(operands) == 1:
+        return operands[0].ravel()[origin]
+    return Expression("join", (end,), tuple(operands), np.array(begins), owner_of(operands))[origin]

@@ -4,8 +4,10 @@ Sums are split here, a whole array at a time, and what is left goes to the build
 both large and used more than once, and a sum inside a nonlinear function, become intermediates and are computed once.
 """
 
+import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -13,21 +15,12 @@ import numpy as np
 from sparsenlp._ext._model import Builder, Tapes
 from sparsenlp._types import Indices, Vector
 from sparsenlp.modelling._expression import LEAVES, Expression
+from sparsenlp.modelling._graph import check_time, in_order, in_time, rewritten
+from sparsenlp.modelling._products import written_out
 
 _REPEATED_NODES = 24  # a shared expression up to this size is cheaper to repeat
-
-
-def in_order(roots: Iterable[Expression]) -> list[Expression]:
-    """The roots and all that they are made of, each once and after its operands."""
-    order, seen, stack = [], set(), [(root, False) for root in roots]
-    while stack:
-        node, expanded = stack.pop()
-        if expanded:
-            order.append(node)
-        elif id(node) not in seen:
-            seen.add(id(node))
-            stack += [(node, True), *((operand, False) for operand in node._operands)]
-    return order
+_LEAST_DENSITY = 0.25  # a matrix of numbers with fewer nonzero entries is treated as sparse
+_WIDE, _LONG = 4, 64  # so few sums, each so long, are better hidden than multiplied out: see csrc/model/long_sums.c
 
 
 def _scaled_operand(node: Expression) -> int | None:
@@ -40,29 +33,75 @@ def _scaled_operand(node: Expression) -> int | None:
 
 
 def _splits(node: Expression) -> bool:
-    return node._op in ("add", "subtract", "negative", "take", "sums") or _scaled_operand(node) is not None
+    return node._op in ("add", "subtract", "negative", "take", "sums", "join") or _scaled_operand(node) is not None
 
 
-def _intermediates(roots: Sequence[Expression]) -> list[Expression]:
+def _is_data(node: Expression) -> bool:
+    return node._op in ("number", "parameter")
+
+
+def _stays_a_product(left: Expression, right: Expression, in_term: bool, second: bool) -> bool:
+    if not _is_data(left):
+        return not second  # the evaluator has no second derivatives of a product of two unknown matrices
+    height, depth = left.shape
+    if _is_data(right) or depth >= max(_LONG, _WIDE * height):
+        return False
+    if left._op == "parameter":
+        return True
+    return (in_term or right._op != "input") and int(np.count_nonzero(left._data)) >= _LEAST_DENSITY * left.size
+
+
+def _with_products_settled(
+    roots: Sequence[Expression], order: list[Expression], second: bool, deadline: float
+) -> list[Expression]:
+    """Writes each matrix product out, or keeps it with its data, if it has any, on the left."""
+    in_terms: set[int] = set()
+    for node in reversed(order):
+        if id(node) in in_terms or not _splits(node):
+            in_terms.update(map(id, node._operands))
+
+    def settle(old: Expression, node: Expression) -> Expression:
+        if node._op != "matmul":
+            return node
+        left, right = node._operands
+        turned = _is_data(right) and not _is_data(left)
+        left, right = (right.T, left.T) if turned else (left, right)
+        if _stays_a_product(left, right, id(old) in in_terms, second):
+            node = Expression("matmul", (len(left), right.shape[1]), (left, right), None, node._owner)
+        else:
+            node = written_out(left, right)
+        return node.T if turned else node
+
+    return rewritten(roots, in_time(order, deadline), settle)
+
+
+def _source(node: Expression) -> Expression:
+    while node._op == "take":
+        node = node._operands[0]
+    return node
+
+
+def _intermediates(roots: Sequence[Expression], order: list[Expression], deadline: float) -> list[Expression]:
     """The expressions to compute once, each after those that it needs."""
-    order = in_order(roots)
     uses = Counter(map(id, roots))
-    for node in order:
-        reads = len(node._data.sources) if node._op == "sums" else node.size
+    lifted: set[int] = set()
+    for node in in_time(order, deadline):
+        reads = len(node._data.sources) if node._op == "sums" else 0 if node._op == "join" else node.size
         for operand in node._operands:
             uses[id(operand)] += 1 if reads <= operand.size else 2
-    lifted: set[int] = set()
+        if node._op == "matmul":
+            lifted.update(id(part) for part in (node, *map(_source, node._operands)) if part._op not in LEAVES)
     sizes: dict[int, float] = {}
-    for node in order:
-        size: float = 1 + sum(sizes[id(operand)] for operand in node._operands)
+    for node in in_time(order, deadline):
+        size: float = 1 + (max if node._op == "join" else sum)(sizes[id(operand)] for operand in node._operands)
         if node._op == "sums":
             size *= max(1, len(node._data.sources) / max(1, node.size))
         if uses[id(node)] > 1 and size > _REPEATED_NODES:
             lifted.add(id(node))
         sizes[id(node)] = 1 if id(node) in lifted else size
     inside: set[int] = set()  # what becomes part of a template
-    for node in reversed(order):
-        if id(node) in inside and node._op == "sums":
+    for node in in_time(reversed(order), deadline):
+        if id(node) in inside and node._op in ("sums", "join"):
             lifted.add(id(node))
         if id(node) in inside or id(node) in lifted or not _splits(node):
             inside.update(map(id, node._operands))
@@ -93,28 +132,57 @@ def _entries(node: Expression, elements: Indices) -> tuple[Indices, Indices]:
     return np.arange(len(place)) + (begin - (np.cumsum(counts) - counts))[place], place
 
 
+def _by_operand(join: Expression, elements: Indices) -> Iterator[tuple[Expression, Indices, Indices]]:
+    """Each operand, which of the given elements lie in it, and where."""
+    order = np.argsort(elements, kind="stable")
+    cuts = np.searchsorted(elements[order], np.append(join._data, join.size))
+    for k in np.flatnonzero(np.diff(cuts)):
+        chosen = order[cuts[k] : cuts[k + 1]]
+        yield join._operands[k], chosen, elements[chosen] - join._data[k]
+
+
 class _Lowering:
-    def __init__(self, builder: Builder) -> None:
-        self._builder = builder
+    def __init__(self, builder: Builder, tables: dict[int, Indices], deadline: float) -> None:
+        self._builder, self._tables, self._deadline = builder, tables, deadline
         self._inputs: dict[int, Indices] = {}  # of the expressions that are intermediates
 
     def lift(self, node: Expression) -> None:
+        if node._op == "matmul":
+            self._inputs[id(node)] = self._product(*node._operands)
+        elif node._op == "join":
+            self._inputs[id(node)] = np.concatenate([self._lifted(operand) for operand in node._operands])
+        else:
+            self._inputs[id(node)] = self._lifted(node)
+
+    def _lifted(self, node: Expression) -> Indices:
+        if id(node) in self._inputs:
+            return self._inputs[id(node)]
         elements = np.arange(node.size)
         source, targets, weights = node, elements, np.ones(node.size)
         if node._op == "sums":
-            entries, targets = _entries(node, elements)
-            source, elements, weights = node._operands[0], node._data.sources[entries], node._data.weights[entries]
-        steps = self._template(source, elements)
-        self._inputs[id(node)] = self._builder.lift(steps, targets.astype(np.int32), weights, node.size)
+            source, (start, elements, weights) = node._operands[0], node._data
+            targets, weights = np.repeat(targets, np.diff(start)), np.ascontiguousarray(weights)
+            elements, weights = elements[: len(targets)], weights[: len(targets)]
+        return self._builder.lift(self._template(source, elements), targets.astype(np.int32), weights, node.size)
+
+    def _product(self, left: Expression, right: Expression) -> Indices:
+        kind, entries = (left._op, left._data) if _is_data(left) else ("input", self._as_inputs(left))
+        first = self._builder.product(kind, np.ascontiguousarray(entries), self._as_inputs(right).T.copy())
+        height, width = len(left), right.shape[1]
+        return np.arange(first, first + height * width, dtype=np.int32).reshape(width, height).T.ravel()
+
+    def _as_inputs(self, node: Expression) -> Indices:
+        return self._template(node, np.arange(node.size))[0][1].reshape(node.shape)
 
     def _leaf(self, node: Expression, elements: Indices) -> tuple[str, Any] | None:
         if id(node) in self._inputs:
             return "input", self._inputs[id(node)][elements]
         if node._op in LEAVES:
             return node._op, node._data.flatten() if node.size == 1 else _picked(node._data, elements)
-        return None
+        return ("parameter", self._tables[id(node)]) if node._op == "table" else None
 
     def _template(self, root: Expression, elements: Indices) -> list[tuple[str, Any]]:
+        check_time(self._deadline)
         steps: list[tuple[str, Any]] = []
         results: list[int] = []
         stack: list[tuple[Expression, Indices | None]] = [(root, elements)]
@@ -139,6 +207,8 @@ class _Lowering:
                 continue
             if id(node) in self._inputs or not _splits(node):
                 self._builder.add(self._template(node, elements), rows, weights)
+            elif node._op == "join":
+                stack += [(part, at, rows[some], weights[some]) for part, some, at in _by_operand(node, elements)][::-1]
             elif node._op == "sums":
                 (entries, place), sums = _entries(node, elements), node._data
                 stack.append(
@@ -158,14 +228,36 @@ def _summands(node: Expression, elements: Indices) -> list[tuple[Expression, Any
     return [(node._operands[scaled], numbers if node._op == "multiply" else 1 / numbers)]
 
 
-def build_tapes(n: int, parameters: int, rows: Sequence[Expression], objective: Expression, sign: float) -> Tapes:
-    """The tapes for the elements of `rows` as constraints, and for sign * objective."""
-    ends = np.cumsum([0] + [body.size for body in rows])
-    builder = Builder(n, ends[-1], parameters)
-    lowering = _Lowering(builder)
-    for node in _intermediates([*rows, objective]):
+def _laid_out(tables: list[Expression], parameters: int) -> tuple[dict[int, Indices], Vector]:
+    """The tables follow the parameters. Before each stands a parameter that says where it begins, and its length."""
+    places, parts = {}, [np.empty(0)]
+    for table in tables:
+        places[id(table)] = np.array([parameters], np.int32)
+        parts += [np.array([parameters + 1.0, len(table._data)]), table._data]
+        parameters += 2 + len(table._data)
+    return places, np.concatenate(parts)
+
+
+def build_tapes(
+    n: int,
+    parameters: int,
+    roots: Sequence[Expression],
+    sign: float = 1.0,
+    second: bool = True,
+    deadline: float = math.inf,
+) -> Tapes:
+    """The tapes for sign times the last root as the objective, and the elements of the others as constraints."""
+    order = in_order(roots, deadline)
+    if any(node._op == "matmul" for node in order):
+        roots = _with_products_settled(roots, order, second, deadline)
+        order = in_order(roots, deadline)
+    places, tables = _laid_out([node for node in order if node._op == "table"], parameters)
+    ends = np.cumsum([0] + [body.size for body in roots[:-1]])
+    builder = Builder(n, ends[-1], parameters + len(tables))
+    lowering = _Lowering(builder, places, deadline)
+    for node in _intermediates(roots, order, deadline):
         lowering.lift(node)
-    for body, begin in zip(rows, ends, strict=False):
+    for body, begin in zip(roots[:-1], ends, strict=False):
         lowering.add(body, begin + np.arange(body.size), 1.0)
-    lowering.add(objective, ends[-1:], sign)
-    return builder.finish()
+    lowering.add(roots[-1], ends[-1:], sign)
+    return builder.finish(tables, deadline - perf_counter())

@@ -1,22 +1,25 @@
 """`Model`: blocks of variables, parameters and constraints, written as array expressions."""
 
 import bisect
+import copy
 import math
 import operator
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from sparsenlp._ext._model import Evaluator, Tapes
+from sparsenlp._ext._model import Evaluator
 from sparsenlp._stored import FIRST, Stored
 from sparsenlp._types import ArrayLike, Indices, Vector
 from sparsenlp.model._arrays import real_array, vector_of
-from sparsenlp.model._functions import Functions
 from sparsenlp.model._problem import Problem
-from sparsenlp.model._taped import TapedFunctions
-from sparsenlp.modelling._expression import Expression, as_expression
-from sparsenlp.modelling._lowering import build_tapes, in_order
+from sparsenlp.modelling._advice import refuse_attribute
+from sparsenlp.modelling._compiled import Compiled, ModelSource
+from sparsenlp.modelling._expression import COMPARISONS, Expression, as_expression, holds_expressions, is_condition
+from sparsenlp.modelling._graph import in_order
+from sparsenlp.modelling._lowering import build_tapes
+from sparsenlp.modelling._shift import shifted_indices
 
 
 def _indices(offset: int, shape: tuple[int, ...]) -> Indices:
@@ -30,7 +33,7 @@ def _indices(offset: int, shape: tuple[int, ...]) -> Indices:
 def _spread(value: ArrayLike, shape: tuple[int, ...], what: str) -> Vector:
     array = real_array(value, what)
     try:
-        return np.broadcast_to(array, shape).copy()
+        return array.copy() if array.shape == shape else np.broadcast_to(array, shape).copy()
     except ValueError:
         raise ValueError(f"{what} has shape {array.shape}, which does not fit {shape}") from None
 
@@ -45,13 +48,17 @@ class _Setting:
         self._name = name
 
     def __get__(self, block: Any, owner: type | None = None) -> Any:
-        return self if block is None else vars(block)[self._name]
+        if block is None:
+            return self
+        if self._name not in vars(block):
+            self.__set__(block, None)
+        return vars(block)[self._name]
 
     def __set__(self, block: Any, value: Any) -> None:
         what = f"{self._name} of {block.name}"
-        if not isinstance(value, Expression):
+        if not holds_expressions(value):
             value = _spread(self._default if value is None else value, block.shape, what)
-        elif value._op != "parameter" or value._owner is not block._owner:
+        elif (value := as_expression(value))._op != "parameter" or value._owner is not block._owner:
             raise TypeError(f"{what} must be numbers or parameters of this model; anything else needs a constraint")
         else:
             _spread(value._data, block.shape, what)
@@ -59,17 +66,22 @@ class _Setting:
 
 
 class Variable(Expression):
-    """A block of variables. `lb`, `ub` and `start` may change between solves. Its values are result.x[index]."""
+    """A block of variables. `lb`, `ub`, `start` and `scale` may change. Its values are result.x[index]."""
 
-    lb, ub, start = _Setting(-np.inf), _Setting(np.inf), _Setting(0.0)
+    lb, ub, start, scale = _Setting(-np.inf), _Setting(np.inf), _Setting(0.0), _Setting(np.nan)
+    _settable = "lb", "ub", "start", "scale", "name"
+
+    index: Indices
 
     def __init__(self, name: str, index: Indices, owner: object) -> None:
         super().__init__("input", index.shape, (), index, owner)
-        self.name, self.index = name, index
+        self.name, vars(self)["index"] = name, index
 
 
 class Parameter(Expression):
     """A block of numbers whose `value` may change between solves, without a rebuild."""
+
+    _settable = "value", "name"
 
     def __init__(self, name: str, index: Indices, owner: object) -> None:
         super().__init__("parameter", index.shape, (), index, owner)
@@ -85,12 +97,22 @@ class Parameter(Expression):
 
 
 class Constraint(Stored):
-    """A block of constraints. `lb` and `ub` may change between solves. Its multipliers are result.y[index]."""
+    """A block of constraints. `lb`, `ub` and `scale` may change. Its multipliers are result.y[index]."""
 
-    lb, ub = _Setting(-np.inf), _Setting(np.inf)
+    lb, ub, scale = _Setting(-np.inf), _Setting(np.inf), _Setting(np.nan)
+    name: str
+    index: Indices
+    shape: tuple[int, ...]
+    body: Expression
+    _owner: object
 
     def __init__(self, name: str, index: Indices, body: Expression, owner: object) -> None:
-        self.name, self.index, self.shape, self.body, self._owner = name, index, index.shape, body, owner
+        vars(self).update(name=name, index=index, shape=index.shape, body=body, _owner=owner)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name not in (settable := ("lb", "ub", "scale", "name")):
+            refuse_attribute(self, name, settable)
+        object.__setattr__(self, name, value)
 
     def __repr__(self) -> str:
         return f"<Constraint {self.name} of shape {self.shape}>"
@@ -113,18 +135,25 @@ class _Names(Sequence[str]):
         return name + (str([int(i) for i in np.unravel_index(position - self._starts[k], shape)]) if shape else "")
 
 
-class _Built(NamedTuple):
-    tapes: Tapes
-    parameters: Vector
-
-    def functions(self, problem: Problem, threads: int | None) -> Functions:
-        return TapedFunctions(self.tapes, self.parameters, threads)
-
-
 class Model(Stored):
     """A problem written as array expressions. Its derivatives are exact, sparse and automatic.
 
-    model[name] is the block of variables, parameters or constraints with that name.
+    ``model[name]`` is the block of variables, parameters or constraints with that name.
+
+    Attributes
+    ----------
+    n, m : int
+        The numbers of variables and constraints.
+
+    Examples
+    --------
+    >>> import sparsenlp
+    >>> model = sparsenlp.Model()
+    >>> x = model.variable(2, lb=0, start=1, name="x")
+    >>> budget = model.constraint(x[0] + 2 * x[1] <= 4)
+    >>> model.maximize(x.prod())
+    >>> model.value(x, sparsenlp.solve(model)).round(6)
+    array([2., 1.])
     """
 
     def __init__(self) -> None:
@@ -132,7 +161,7 @@ class Model(Stored):
         self._token = object()  # marks this model's expressions
         self._blocks: dict[str, Variable | Parameter | Constraint] = {}
         self._objective, self._sign = as_expression(0.0), 1.0
-        self._tapes: Tapes | None = None
+        self._tapes: Compiled | None = None
 
     def variable(
         self,
@@ -141,20 +170,55 @@ class Model(Stored):
         lb: Any = None,
         ub: Any = None,
         start: Any = 0.0,
+        scale: Any = None,
         name: str | None = None,
     ) -> Variable:
-        """New variables. The bounds and the start are numbers, arrays or parameters that broadcast to the shape."""
+        """Adds a block of variables. Its values in a solution are ``result.x[block.index]``.
+
+        Parameters
+        ----------
+        shape : int or tuple of int
+            A scalar by default.
+        lb, ub, start : array_like or parameters
+            The bounds and the starting point. They broadcast to the shape.
+        scale : array_like or parameters, optional
+            Typical magnitudes, with NaN where there is none to give.
+        name : str, optional
+            For messages, and for ``model[name]``.
+
+        Examples
+        --------
+        >>> import sparsenlp
+        >>> sparsenlp.Model().variable((2, 3), lb=0, start=1e5, scale=1e5, name="pressure")
+        <Variable of shape (2, 3)>
+        """
         lengths = tuple(map(operator.index, shape if isinstance(shape, Sequence) else (shape,)))
         if min(lengths, default=0) < 0:
             raise ValueError(f"shape {lengths} has a negative length")
         block = Variable(self._free_name(name, "x"), _indices(self.n, lengths), self._token)
         block.lb, block.ub, block.start = lb, ub, start
+        if scale is not None:
+            block.scale = scale
         self.n += block.size
         self._blocks[block.name], self._tapes = block, None
         return block
 
     def parameter(self, value: ArrayLike, *, name: str | None = None) -> Parameter:
-        """New parameters, in the shape of their first value."""
+        """Adds a block of numbers whose ``value`` can change between solves, without a rebuild.
+
+        Parameters
+        ----------
+        value : array_like
+            The first value, which fixes the shape.
+        name : str, optional
+            For messages, and for ``model[name]``.
+
+        Examples
+        --------
+        >>> import sparsenlp
+        >>> price = sparsenlp.Model().parameter([1.0, 2.0])
+        >>> price.value[0] = 3
+        """
         index = _indices(self._parameter_count, real_array(value, "a parameter's value").shape)
         block = Parameter(self._free_name(name, "p"), index, self._token)
         block.value = value
@@ -162,15 +226,37 @@ class Model(Stored):
         self._blocks[block.name], self._tapes = block, None
         return block
 
-    def constraint(self, relation: Any, *, lb: Any = None, ub: Any = None, name: str | None = None) -> Constraint:
-        """New constraints: `a == b`, `a <= b` or `a >= b`, or an expression with bounds.
+    def constraint(
+        self, relation: Any, *, lb: Any = None, ub: Any = None, scale: Any = None, name: str | None = None
+    ) -> Constraint:
+        """Adds a block of constraints. Its multipliers in a solution are ``result.y[block.index]``.
 
-        Numbers or parameters alone on one side become the bounds. Otherwise the body is a - b, and b - a for `>=`.
+        Parameters
+        ----------
+        relation : expression
+            ``a == b``, ``a <= b`` or ``a >= b``, or an expression that has bounds. Numbers or parameters alone on one
+            side become the bounds. Otherwise the body is ``a - b``, and ``b - a`` for ``>=``.
+        lb, ub : array_like or parameters, optional
+            The bounds of an expression.
+        scale : array_like or parameters, optional
+            Typical magnitudes of the body's terms, with NaN where there is none to give.
+        name : str, optional
+            For messages, and for ``model[name]``.
+
+        Examples
+        --------
+        >>> import sparsenlp
+        >>> model = sparsenlp.Model()
+        >>> x = model.variable(3)
+        >>> model.constraint(x[1:] - x[:-1], lb=-1, ub=1, name="ramp")
+        <Constraint ramp of shape (2,)>
         """
         if not isinstance(relation, Expression) and lb is None and ub is None:
             raise TypeError(f"a constraint must compare expressions, and this is {type(relation).__name__}")
         body = self._own(relation)
-        if body._op in ("less", "less_equal", "equal"):
+        if is_condition(body) and body._op not in COMPARISONS:
+            raise ValueError("a constraint is one comparison: index or join its two sides, and then compare them")
+        if body._op in COMPARISONS:
             if body._op == "less" or lb is not None or ub is not None:
                 raise ValueError("a constraint is one comparison with ==, <= or >=, or an expression with lb or ub")
             body, lb, ub = _sides(body)
@@ -178,25 +264,129 @@ class Model(Stored):
             raise ValueError("a constraint needs a comparison with ==, <= or >=, or else lb or ub")
         block = Constraint(self._free_name(name, "c"), _indices(self.m, body.shape), body, self._token)
         block.lb, block.ub = lb, ub
+        if scale is not None:
+            block.scale = scale
         self.m += body.size
         self._blocks[block.name], self._tapes = block, None
         return block
 
     def minimize(self, objective: Any) -> None:
-        """Sets the objective, in place of any earlier one."""
+        """Sets the objective, in place of any earlier one.
+
+        Parameters
+        ----------
+        objective : expression
+            One value.
+
+        Examples
+        --------
+        >>> import sparsenlp
+        >>> model = sparsenlp.Model()
+        >>> model.minimize(((model.variable(2) - [1, 2]) ** 2).sum())
+        """
         self._set_objective(objective, 1.0)
 
     def maximize(self, objective: Any) -> None:
-        """Sets the objective, in place of any earlier one."""
+        """Sets an objective to maximize, in place of any earlier one.
+
+        Parameters
+        ----------
+        objective : expression
+            One value.
+
+        Examples
+        --------
+        >>> import sparsenlp
+        >>> model = sparsenlp.Model()
+        >>> model.maximize(model.variable(2, ub=1).sum())
+        """
         self._set_objective(objective, -1.0)
 
     def value(self, expression: Any, at: Any) -> Vector:
-        """The values of an expression, in its shape, at a Result or at a vector of all the variables."""
+        """The values of an expression, in its shape.
+
+        Parameters
+        ----------
+        expression : expression
+            Of this model's variables and parameters.
+        at : Result or array_like
+            A solution, or a vector of all the variables.
+
+        Examples
+        --------
+        >>> import sparsenlp
+        >>> model = sparsenlp.Model()
+        >>> model.value(model.variable(2) ** 2, [2, 3])
+        array([4., 9.])
+        """
         expression, x = self._own(expression), vector_of(getattr(at, "x", at), self.n, "the point")
-        tapes = build_tapes(self.n, self._parameter_count, [expression], as_expression(0.0), 1.0)
+        if expression._op == "input":
+            return x[expression._data]
+        tapes = build_tapes(self.n, self._parameter_count, [expression, as_expression(0.0)], second=False)
         values = np.empty(expression.size)
         Evaluator(tapes, self._parameters()).values(np.ascontiguousarray(x), values)
         return values.reshape(expression.shape)[()]
+
+    def shift(
+        self,
+        result: Any,
+        stages: int,
+        steps: int = 1,
+        *,
+        axes: Mapping[str, int | None] | None = None,
+        sequences: Sequence[Sequence[Variable | Constraint]] = (),
+    ) -> Any:
+        """A warm start for a horizon that has moved on: variables, multipliers and the active set all move with it.
+
+        Each stage gets the values of a later one, and the last is repeated.
+
+        Parameters
+        ----------
+        result : Result
+            An earlier solution, which is left as it is.
+        stages : int
+            The length of the horizon. Time runs along each block's axis of this length, give or take one.
+        steps : int
+            How many stages have passed.
+        axes : dict, optional
+            The axis of time by the block's name, where that rule does not serve. None keeps a block in place.
+        sequences : list of lists, optional
+            For a model with a block for each stage: lists of variables, or of constraints, in the order of time.
+
+        Returns
+        -------
+        Result
+            For ``warm_start=``. Its ``x``, ``y``, ``z`` and ``constraints`` are shifted, and the rest is unchanged.
+
+        Examples
+        --------
+        >>> import sparsenlp
+        >>> model = sparsenlp.Model()
+        >>> model.minimize(((model.variable(4) - [1, 2, 3, 4]) ** 2).sum())
+        >>> model.shift(sparsenlp.solve(model), stages=4).x.round(6)
+        array([2., 3., 4., 4.])
+        """
+        if (np.shape(getattr(result, "x", 0)), np.shape(getattr(result, "y", 0))) != ((self.n,), (self.m,)):
+            raise ValueError(f"shift needs a Result of this model, with {self.n} variables and {self.m} constraints")
+        if operator.index(stages) < 1 or operator.index(steps) < 0:
+            raise ValueError(f"shift needs at least 1 stage and 0 steps, not {stages} and {steps}")
+        for name in axes or ():
+            self[name]
+        for sequence in sequences:
+            kinds = {(type(block), block.shape, block._owner) for block in sequence}
+            if kinds not in ({(kind, sequence[0].shape, self._token)} for kind in (Variable, Constraint) if sequence):
+                raise ValueError(
+                    "a sequence is whole blocks of one shape: all variables or all constraints of the model"
+                )
+        (columns, some), (rows, others) = (
+            shifted_indices(self._all(kind), stages, steps, axes or {}, sequences) for kind in (Variable, Constraint)
+        )
+        if not some + others:
+            raise ValueError(f"no block has an axis of about {stages} stages: name the blocks with axes= or sequences=")
+        moved = copy.copy(result)
+        moved.x, moved.z, moved.y, moved._state = result.x[columns], result.z[columns], result.y[rows], result._state
+        moved.constraints = None if result.constraints is None else result.constraints[rows]
+        return moved
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._blocks:
@@ -222,6 +412,8 @@ class Model(Stored):
 
     def _set_objective(self, objective: Any, sign: float) -> None:
         objective = self._own(objective)
+        if is_condition(objective):
+            raise ValueError("the objective is a comparison: give that to model.constraint")
         if objective.size != 1:
             raise ValueError(f"the objective has shape {objective.shape}: it must be one value, such as a .sum()")
         self._objective, self._sign, self._tapes = objective, sign, None
@@ -241,8 +433,8 @@ class Model(Stored):
         """The problem for the present bounds, start and parameters. The tapes last until the expressions change."""
         variables, constraints, parameters = self._all(Variable), self._all(Constraint), self._parameters()
         if self._tapes is None:
-            bodies = [block.body for block in constraints]
-            self._tapes = build_tapes(self.n, len(parameters), bodies, self._objective, self._sign)
+            roots = [*(block.body for block in constraints), self._objective]
+            self._tapes = Compiled(self.n, len(parameters), roots, self._sign)
 
         def joined(blocks: list[Any], name: str) -> Vector:
             settings = ((getattr(block, name), block.shape) for block in blocks)
@@ -251,10 +443,12 @@ class Model(Stored):
             )
             return np.concatenate([np.empty(0), *(array.ravel() for array in arrays)])
 
-        problem, source = Problem.__new__(Problem), _Built(self._tapes, parameters)
+        problem, source = Problem.__new__(Problem), ModelSource(self._tapes, parameters)
         problem._define(source, self.n, self.m, self._sign < 0, _Names(variables), _Names(constraints))
         start, lb, ub = (joined(variables, name) for name in ("start", "lb", "ub"))
         problem._set(start, lb, ub, joined(constraints, "lb"), joined(constraints, "ub"), None, None)
+        if any("scale" in vars(block) for block in self._blocks.values()):
+            problem._set_scales(joined(variables, "scale"), joined(constraints, "scale"))
         return problem
 
     def _stored(self) -> dict[str, Any]:

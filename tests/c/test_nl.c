@@ -112,18 +112,27 @@ static double *numbers(int64_t count) {
     return array;
 }
 
-static snlp_status evaluate(snlp_model *model) {
-    snlp_status status = snlp_model_prepare_hessian(model);
-    snlp_evaluator *evaluator = status ? NULL : snlp_evaluator_create(model, NULL, 1);
-    if (!evaluator) return status ? status : SNLP_OUT_OF_MEMORY;
-    double *x = numbers(model->n), *gradient = numbers(model->n), *c = numbers(model->m), *y = numbers(model->m);
-    double *jacobian = numbers(snlp_jacobian_pattern(model)->start[model->m]);
-    double *hessian = numbers(snlp_hessian_pattern(model)->start[model->n]);
-    status = snlp_evaluate_second(evaluator, x, 1, y, hessian);
+static snlp_status evaluate_matrices(const snlp_chain *chain) {
+    const int64_t n = chain->model->n + chain->hidden.count, m = chain->model->m + chain->hidden.count;
+    snlp_evaluator *evaluator = snlp_evaluator_create(chain->model, chain, NULL, 1);
+    if (!evaluator) return SNLP_OUT_OF_MEMORY;
+    double *x = numbers(n), *gradient = numbers(n), *c = numbers(m), *y = numbers(m);
+    double *jacobian = numbers(snlp_jacobian_pattern(chain)->start[m]);
+    double *hessian = numbers(snlp_hessian_pattern(chain)->start[n]);
+    const snlp_status status = snlp_evaluate_second(evaluator, x, 1, y, hessian);
     snlp_evaluate_values(evaluator, x, c);
     snlp_evaluate_first(evaluator, x, gradient, jacobian);
     free(x), free(gradient), free(c), free(y), free(jacobian), free(hessian);
     snlp_evaluator_free(evaluator);
+    return status;
+}
+
+static snlp_status evaluate(snlp_model *model) {
+    snlp_chain chain;
+    snlp_status status = snlp_chain_init(&chain, model, SNLP_HIDE_IN_BOTH);
+    if (!status) status = snlp_chain_prepare_hessian(&chain);
+    if (!status) status = evaluate_matrices(&chain);
+    snlp_chain_free(&chain);
     return status;
 }
 

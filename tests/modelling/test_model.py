@@ -154,7 +154,7 @@ def test_a_deep_model_pickles_and_copies():
         (lambda m, x: m.constraint(0 <= x <= 1), TypeError, "lb=..., ub=..."),
         (lambda m, x: m.constraint(x < 1), ValueError, "==, <= or >="),
         (lambda m, x: m.constraint(x), ValueError, "needs a comparison"),
-        (lambda m, x: m.constraint(x != 1), TypeError, "truth value"),
+        (lambda m, x: m.constraint(x != 1), ValueError, "==, <= or >="),
         (lambda m, x: m.constraint(True), TypeError, "must compare expressions"),
         (lambda m, x: m.minimize(x), ValueError, r"shape \(3,\)"),
         (lambda m, x: x + np.ones(4), ValueError, "broadcast"),

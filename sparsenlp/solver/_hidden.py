@@ -1,0 +1,111 @@
+"""Compiles a model for one solve, and keeps the variables that stand for its long sums out of the user's sight.
+
+csrc/model/chain.h says which sums get a variable and a row, and what these mean.
+"""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparsenlp._ext._model import Evaluator, Tapes
+from sparsenlp._types import Vector
+from sparsenlp.model._form import pushed_inside
+from sparsenlp.model._problem import Problem
+from sparsenlp.model._taped import HIDE_IN_BOTH, HIDE_IN_JACOBIAN, TapedFunctions, TapedSource
+from sparsenlp.run._iteration import Iteration
+from sparsenlp.run._options import Options
+from sparsenlp.run._result import Result
+
+HIDDEN_NAME = "a long sum"
+
+
+class _Prepared(NamedTuple):
+    tapes: Tapes
+    parameters: Vector
+    hiding: int
+
+    def functions(self, problem: Problem, threads: int | None) -> TapedFunctions:
+        return TapedFunctions(self.tapes, self.parameters, threads, self.hiding)
+
+
+class _Names(Sequence[str]):
+    def __init__(self, name: Callable[[int], str], shown: int, hidden: int) -> None:
+        self._name, self._shown, self._hidden = name, shown, hidden
+
+    def __len__(self) -> int:
+        return self._shown + self._hidden
+
+    def __getitem__(self, position: Any) -> Any:
+        return self._name(position) if range(len(self))[position] < self._shown else HIDDEN_NAME
+
+
+class Hidden:
+    """`problem` is what the methods solve: the given one, followed by `count` variables and as many rows.
+
+    The given problem must be a copy for this solve. Raises TimeoutError if compiling outlasts the deadline.
+    """
+
+    def __init__(self, given: Problem, options: Options, deadline: float) -> None:
+        self.problem = self._given = given
+        self.count = self._lifted = 0
+        if not isinstance(source := given._source, TapedSource):
+            return
+        second = options.hessian != "limited-memory"
+        hiding = HIDE_IN_BOTH if second else HIDE_IN_JACOBIAN
+        given._source = self._source = _Prepared(source.tapes(second, deadline), source.parameters, hiding)
+        self.count, self._lifted = self._source.tapes.hidden(hiding)
+        if self.count:
+            self._evaluator = Evaluator(*self._source, options.threads or 0)
+            self.problem = self._extended(given, options.bound_push)
+
+    def _extended(self, given: Problem, push: float) -> Problem:
+        problem, n, m = Problem.__new__(Problem), given.n, given.m
+        names = _Names(given.variable_name, n, self.count), _Names(given.constraint_name, m, self.count)
+        problem._define(self._source, n + self.count, m + self.count, given.maximize, *names)
+        x0, y0 = self.completed(pushed_inside(given.x0, given.lb, given.ub, push), given.y0)
+        x0[:n] = given.x0
+        bounds = zip((given.lb, given.ub, given.cl, given.cu), (-np.inf, np.inf, 0.0, 0.0), strict=True)
+        problem._set(x0, *(self._padded(*pair) for pair in bounds), y0, self._padded(given.z0, 0.0))
+        problem._set_scales(self._padded(given.x_scale, np.nan), self._padded(given.c_scale, np.nan))
+        return problem
+
+    def _padded(self, vector: Any, value: float) -> Any:
+        return None if vector is None else np.concatenate([vector, np.full(self.count, value)])
+
+    def completed(self, x: Vector, y: Any) -> tuple[Vector, Any]:
+        """The user's point and multipliers, followed by those that they imply for the hidden sums."""
+        x, y = self._padded(x, 0.0), self._padded(y, 0.0)
+        if self.count:
+            self._evaluator.fill_hidden(x, y)
+            for vector in (x,) if y is None else (x, y):
+                np.nan_to_num(vector[-self.count :], copy=False, posinf=0.0, neginf=0.0)
+        return x, y
+
+    def warm_start(self, start: Any) -> Any:
+        if not (self.count and isinstance(start, Result)):
+            return start
+        x, y = self.completed(start.x, start.y)
+        return dataclasses.replace(start, x=x, y=y, z=self._padded(start.z, 0.0))
+
+    def callback(self, callback: Callable[[Iteration], object] | None) -> Callable[[Iteration], object] | None:
+        if not self.count or callback is None:
+            return callback
+        n, m = self._given.n, self._given.m
+        return lambda line: callback(line._replace(x=line.x[:n], y=line.y[:m]))  # type: ignore[index]
+
+    def result(self, result: Result) -> Result:
+        """The result of the given problem."""
+        if not self.count:
+            return result
+        given = self._given
+        for name in "x", "y", "z", "constraints", "certificate":
+            if (vector := getattr(result, name)) is not None:
+                setattr(result, name, vector[: -self.count].copy())
+        result.worst_constraints = [entry for entry in result.worst_constraints if entry[0] != HIDDEN_NAME]
+        result.conflict = [name for name in result.conflict if HIDDEN_NAME not in name]
+        if self._lifted and result.constraints is not None:  # their variables meet the sums only to the tolerance
+            fun = Evaluator(self._source.tapes, self._source.parameters).values(result.x, result.constraints)
+            result.fun = -fun if given.maximize else fun
+        return result
