@@ -19,7 +19,7 @@ from sparsenlp.modelling._reductions import logsumexp
 from sparsenlp.modelling._splines import CALLS
 
 
-def _either(original: Any, ours: Callable[..., Any]) -> Any:
+def _either(original: Any, ours: Any) -> Any:
     @functools.wraps(original)
     def call(*arguments: Any, **keywords: Any) -> Any:
         return (ours if holds_expressions([*arguments, *keywords.values()]) else original)(*arguments, **keywords)
@@ -35,7 +35,7 @@ def _wrap_in_place(function: Any, ours: Callable[..., Any]) -> None:
     """Changes the function itself, since programs have imported it by name before they import us."""
     if not isinstance(function, FunctionType) or function.__closure__:
         return
-    original: Any = FunctionType(function.__code__, function.__globals__, function.__name__, function.__defaults__)
+    original = FunctionType(function.__code__, function.__globals__, function.__name__, function.__defaults__)
     original.__kwdefaults__ = function.__kwdefaults__
     vars(function)["__signature__"] = inspect.signature(function)
     function.__code__, function.__defaults__ = _forward.__code__, None

@@ -33,7 +33,8 @@ def shifted_indices(
 ) -> tuple[Indices, int]:
     """Where each element of these variables or constraints finds its new value, and how many blocks move."""
     source = np.arange(sum(block.index.size for block in blocks))
-    names, in_sequences = {block.name for block in blocks}, set()
+    names = {block.name for block in blocks}
+    in_sequences: set[str] = set()
     for sequence in sequences:
         if sequence[0].name in names:
             index = np.stack([block.index for block in sequence])

@@ -3,20 +3,25 @@
 csrc/model/chain.h says which sums get a variable and a row, and what these mean.
 """
 
+import copy
 import dataclasses
+import math
 from collections.abc import Callable, Sequence
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sparsenlp._ext._model import Evaluator, Tapes
+from sparsenlp._ledger import Ledger
 from sparsenlp._types import Vector
-from sparsenlp.model._form import pushed_inside
+from sparsenlp.model._form import Form, pushed_inside
 from sparsenlp.model._problem import Problem
 from sparsenlp.model._taped import HIDE_IN_BOTH, HIDE_IN_JACOBIAN, TapedFunctions, TapedSource
 from sparsenlp.run._iteration import Iteration
 from sparsenlp.run._options import Options
-from sparsenlp.run._result import Result
+from sparsenlp.run._result import Result, Status
+from sparsenlp.run._run import Run
 
 HIDDEN_NAME = "a long sum"
 
@@ -44,14 +49,35 @@ class _Names(Sequence[str]):
 class Hidden:
     """`problem` is what the methods solve: the given one, followed by `count` variables and as many rows.
 
-    The given problem must be a copy for this solve. Raises TimeoutError if compiling outlasts the deadline.
+    `unfinished` is the outcome of the whole solve if compiling was cut short, and otherwise None.
     """
 
-    def __init__(self, given: Problem, options: Options, deadline: float) -> None:
-        self.problem = self._given = given
+    def __init__(self, user_problem: Any, options: Options) -> None:
+        self._began = perf_counter()
+        self.problem = self._given = user_problem._problem()
         self.count = self._lifted = 0
-        if not isinstance(source := given._source, TapedSource):
-            return
+        self.unfinished: Result | None = None
+        try:
+            if isinstance(self._given._source, TapedSource):
+                self._compile(self._given, self._given._source, options)
+        except TimeoutError:
+            self._give_up(Status.TIME_LIMIT, f"the limit of {options.time_limit:g} seconds was reached while compiling")
+        except KeyboardInterrupt:
+            self._give_up(Status.INTERRUPTED, "interrupted from the keyboard")
+
+    def _give_up(self, status: Status, message: str) -> None:
+        given, seconds = self._given, perf_counter() - self._began
+        x = np.clip(given.x0, given.lb, given.ub)
+        self.unfinished = Result(x, math.nan, np.zeros(given.m), np.zeros(given.n), status, message)
+        self.unfinished.times = {"total": seconds, "derivatives": 0.0, "factorization": 0.0, "other": seconds}
+
+    def charge(self, ledger: Ledger) -> None:
+        """Counts the time since compiling began, in the total and against the limit."""
+        ledger.deadline -= ledger.started - self._began
+        ledger.started = self._began
+
+    def _compile(self, given: Problem, source: TapedSource, options: Options) -> None:
+        deadline = math.inf if options.time_limit is None else self._began + options.time_limit
         second = options.hessian != "limited-memory"
         hiding = HIDE_IN_BOTH if second else HIDE_IN_JACOBIAN
         given._source = self._source = _Prepared(source.tapes(second, deadline), source.parameters, hiding)
@@ -71,6 +97,12 @@ class Hidden:
         problem._set_scales(self._padded(given.x_scale, np.nan), self._padded(given.c_scale, np.nan))
         return problem
 
+    def sizes(self, run: Run) -> Form:
+        """For the log: the problem as the user sees it, but with the entries of the matrices that are factored."""
+        form = copy.copy(run.given)
+        form.n, form.m, form.cl, form.cu = self._given.n, self._given.m, self._given.cl, self._given.cu
+        return form
+
     def _padded(self, vector: Any, value: float) -> Any:
         return None if vector is None else np.concatenate([vector, np.full(self.count, value)])
 
@@ -86,6 +118,12 @@ class Hidden:
     def warm_start(self, start: Any) -> Any:
         if not (self.count and isinstance(start, Result)):
             return start
+        n, m = self._given.n, self._given.m
+        if (np.shape(start.x), np.shape(start.y)) != ((n,), (m,)):
+            raise ValueError(
+                f"warm_start has {np.size(start.x)} variables and {np.size(start.y)} constraints, "
+                f"but the problem has {n} and {m}"
+            )
         x, y = self.completed(start.x, start.y)
         return dataclasses.replace(start, x=x, y=y, z=self._padded(start.z, 0.0))
 

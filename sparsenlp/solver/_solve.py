@@ -16,6 +16,7 @@ from sparsenlp.run._run import Callback, Run
 from sparsenlp.run._start import Undefined
 from sparsenlp.run._stopping import Candidate, Stop
 from sparsenlp.solver._auto import auto
+from sparsenlp.solver._hidden import Hidden
 from sparsenlp.solver._table import load_method
 
 WORST_SHOWN = 5
@@ -45,15 +46,19 @@ def solve(
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
     settings = Options(dict(options, method=method, tol=tol, max_iter=max_iter, time_limit=time_limit, verbose=verbose))
     backends.load(settings.backend)
-    problem = problem._problem()
+    hidden = Hidden(problem, settings)
+    if hidden.unfinished is not None:
+        return hidden.unfinished
+    problem, warm_start, callback = hidden.problem, hidden.warm_start(warm_start), hidden.callback(callback)
     with np.errstate(all="ignore"):
         run = Run(problem, settings, callback, dict(warm_start._state) if isinstance(warm_start, Result) else {})
+        hidden.charge(run.ledger)
         if settings.hessian == "exact" and run.given.hessian_pattern is None:
             raise ValueError("hessian='exact' needs second derivatives, and this problem has none")
         _set_start(run, problem, warm_start)
         if settings.verbose:
-            print_problem(run.given)
-        result = _result(run, problem, _outcome(run, problem))
+            print_problem(hidden.sizes(run))
+        result = hidden.result(_result(run, problem, _outcome(run, problem)))
     if settings.verbose:
         print_summary(result)
     return result
