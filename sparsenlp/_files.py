@@ -65,6 +65,9 @@ def read_lines(path: FilePath) -> list[str]:
 
 def write_whole(path: FilePath, pieces: Iterable[bytes]) -> None:
     """Writes the file whole or not at all: a reader never sees a part of it."""
+    if os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path):  # a device or a pipe stays one
+        with open(path, "wb") as file:
+            return file.writelines(pieces)
     temporary = f"{path}.{os.getpid()}.part"
     try:
         with open(temporary, "wb") as file:

@@ -31,6 +31,7 @@ _KINDS = {
     "Problem": "model._problem:Problem",
     "Callbacks": "model._callbacks:Callbacks",
     "NlSource": "model._nl:_Source",
+    "ImportingNlSource": "model._imported:ImportingSource",
     "Result": "run._result:Result",
     "Status": "run._result:Status",
     "Iteration": "run._iteration:Iteration",

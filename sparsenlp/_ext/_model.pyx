@@ -86,35 +86,6 @@ cdef extern from "model/evaluator.h" nogil:
     void snlp_evaluate_first(snlp_evaluator *, const double *, double *, double *)
     snlp_status snlp_evaluate_second(snlp_evaluator *, const double *, double, const double *, double *)
 
-cdef extern from "model/nl/reader.h" nogil:
-    ctypedef struct snlp_suffix:
-        char name[64]
-        int32_t kind, count
-        int32_t *index
-        double *values
-    ctypedef struct snlp_nl:
-        int32_t n, m, objectives, integers, option_count
-        int32_t options[9]
-        double bound_tolerance
-        bint binary, maximize
-        double *x0
-        double *lb
-        double *ub
-        double *cl
-        double *cu
-        double *duals
-        snlp_suffix *suffixes "suffixes.items"
-        int64_t suffix_count "suffixes.count"
-        snlp_builder builder
-        char message[256]
-    snlp_status snlp_nl_read(const char *, int64_t, snlp_nl *)
-    void snlp_nl_free(snlp_nl *)
-
-cdef extern from "model/nl/listing.h" nogil:
-    enum:
-        SNLP_LISTING_LINE
-    int64_t snlp_write_listing(int64_t, const int32_t *, const double *, char *)
-
 cdef extern from "model/colouring.h" nogil:
     int32_t snlp_colour_columns(int32_t, int32_t, const int64_t *, const int32_t *, int32_t *)
 
@@ -410,61 +381,7 @@ cdef class Builder:
         return tapes
 
 
-cdef class NlFile:
-    """A parsed .nl file."""
-
-    cdef snlp_nl file
-    cdef readonly Tapes tapes
-    cdef readonly bint ends_abruptly
-
-    def __cinit__(self, bytes data not None):
-        cdef const char *text = data
-        cdef int64_t length = len(data)
-        cdef snlp_status status
-        with nogil:
-            status = snlp_nl_read(text, length, &self.file)
-        if status == SNLP_BAD_ARGUMENT:
-            raise ValueError(self.file.message.decode(errors="replace"))
-        self.tapes = finish(&self.file.builder, 0)
-        self.ends_abruptly = not self.file.binary and not data[-1:].isspace()
-
-    def __dealloc__(self):
-        snlp_nl_free(&self.file)
-
-    def header(self):
-        return dict(
-            n=self.file.n, m=self.file.m, objectives=self.file.objectives, integers=self.file.integers,
-            maximize=self.file.maximize, bound_tolerance=self.file.bound_tolerance,
-            options=[self.file.options[k] for k in range(self.file.option_count)],
-        )
-
-    def vectors(self):
-        """Views of x0, lb, ub, cl, cu and the duals, which may be None."""
-        cdef double *data[6]
-        data[:] = [self.file.x0, self.file.lb, self.file.ub, self.file.cl, self.file.cu, self.file.duals]
-        sizes = [self.file.n] * 3 + [self.file.m] * 3
-        return [borrow(self, data[k], sizes[k], "float64") if data[k] else None for k in range(6)]
-
-    def suffixes(self):
-        """Views of the indices and the values, by name and kind."""
-        cdef const snlp_suffix *suffix
-        cdef int64_t k
-        found = {}
-        for k in range(self.file.suffix_count):
-            suffix = self.file.suffixes + k
-            found[suffix.name.decode(errors="replace"), suffix.kind] = (
-                borrow(self, suffix.index, suffix.count, "int32"), borrow(self, suffix.values, suffix.count, "float64")
-            )
-        return found
-
-
-def listing(values, index=None):
-    """A line of text for each value, which begins with its index if there are indices."""
-    cdef int64_t count = len(values)
-    cdef const int32_t *labels = NULL if index is None else indices(index, count, 1 << 31)
-    text = zeros(count * SNLP_LISTING_LINE, "uint8")
-    cdef char *start = <char *>address(text, len(text), False, 1, PyBUF_WRITABLE)
-    return start[: snlp_write_listing(count, labels, reals(values, count), start)]
+include "nl.pxi"
 
 
 def colour_columns(pattern, int32_t width):

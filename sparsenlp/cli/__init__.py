@@ -13,20 +13,24 @@ from sparsenlp import __version__
 _COMMANDS = {
     "demo": "_solve:demo",
     "factor": "_factor:factor",
+    "stand-in": "_stand_in:stand_in",
 }
 _HELP = {"-h", "--help", "-=", "-?"}
 BAD_INPUT = 2
+# Pyomo takes a program for Ipopt if --version begins with that name and a version. This one's options are understood.
+_AS_IPOPT = f"Ipopt 3.14.19 interface of sparsenlp {__version__}"
 
 
-def main(arguments: list[str] | None = None) -> int:
-    """Runs a command line, by default the process's own, and returns its exit code."""
+def main(arguments: list[str] | None = None, program: str = "sparsenlp") -> int:
+    """Runs a command line, by default the process's own, and returns its exit code. Named ipopt, it acts as one."""
     if arguments is None:
         arguments = sys.argv[1:]
+        program = "ipopt" if os.path.basename(sys.argv[0]) == "ipopt" else program
         _prepare_process()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            return _dispatch(arguments)
+            return _dispatch(arguments, program == "ipopt")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
@@ -48,17 +52,17 @@ def _prepare_process() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
-def _dispatch(arguments: list[str]) -> int:
+def _dispatch(arguments: list[str], as_ipopt: bool) -> int:
     first = arguments[0] if arguments else "--help"
     if first in ("-v", "--version"):
-        print(f"sparsenlp {__version__}")
+        print(_AS_IPOPT if as_ipopt or first == "--version" else f"sparsenlp {__version__}")
         return 0
     target, rest = (_COMMANDS[first], arguments[1:]) if first in _COMMANDS else ("_file:solve_file", arguments)
     if target.startswith(("_file:", "_solve:")) and _HELP & {first, *rest}:
         target = "_help:show_help"
     module, function = target.split(":")
     command = getattr(importlib.import_module(f"{__name__}.{module}"), function)
-    code: int = command(rest)
+    code: int = command(rest, as_ipopt) if function == "solve_file" else command(rest)
     return code
 
 

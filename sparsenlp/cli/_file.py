@@ -9,8 +9,8 @@ from sparsenlp._files import find_file, read_bytes, stem_of
 from sparsenlp.cli._request import Request
 
 
-def solve_file(arguments: list[str]) -> int:
-    request = Request(arguments)
+def solve_file(arguments: list[str], as_ipopt: bool) -> int:
+    request = Request(arguments, as_ipopt)
     if len(request.words) != 1:
         found = f"found {' and '.join(request.words)}" if request.words else "found none"
         raise ValueError(f"expected one model file, {found}. Options are written key=value; see --help")
@@ -21,20 +21,18 @@ def solve_file(arguments: list[str]) -> int:
     reader = threading.Thread(target=_parse_quietly, args=(path, parsed), daemon=True)
     reader.start()
 
-    from sparsenlp.cli._solve import report, settings, solve_with
-    from sparsenlp.interfaces._sol import write_sol
-    from sparsenlp.model._nl import parse, problem_of
+    from sparsenlp.cli._solve import report, settings, solving
+    from sparsenlp.interfaces._ampl import answer
+    from sparsenlp.interfaces._sol import SolFile
 
     options = settings(request)
+    sol = SolFile(request.sol or stem + ".sol", as_ipopt, bare=bool(request.sol) and not request.ampl)
+    libraries = "\n".join([*request.libraries, os.environ.get("AMPLFUNC", "")])
     reader.join()
-    file = parsed.pop() if parsed else parse(read_bytes(path), path)
-    problem, header = problem_of(file, path), file.header()
-    del file
-    result = solve_with(problem, request, options)
-    if request.write_sol:
-        write_sol(stem + ".sol", problem, header, result)
+    with solving(request):
+        result = answer(path, options, sol if request.write_sol else None, request.ampl or as_ipopt, libraries, parsed)
     report(result, request, options, stem)
-    return 0 if request.ampl or result.success else 1
+    return 0 if request.ampl or request.sol or as_ipopt or result.success else 1
 
 
 def _parse_quietly(path: str, parsed: list[NlFile]) -> None:

@@ -9,7 +9,9 @@ _IMAGES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 class Request:
     """Flags, options and the remaining words, which may come in any order. Reading them does not load NumPy."""
 
-    def __init__(self, arguments: list[str]) -> None:
+    def __init__(self, arguments: list[str], as_ipopt: bool = False) -> None:
+        self.as_ipopt, self.sol = as_ipopt, ""  # the file that -o names
+        self.libraries: list[str] = []
         self.words: list[str] = []
         self.write_sol = self.ampl = self.json = False
         self.plot: str | None = None  # empty for the default name
@@ -28,6 +30,12 @@ class Request:
         flag, _, value = argument.partition("=")
         if argument in ("-AMPL", "-s"):
             self.write_sol, self.ampl = True, self.ampl or argument == "-AMPL"
+        elif argument.startswith("-o") and argument[2:]:
+            self.write_sol, self.sol = True, argument[2:]
+        elif argument.startswith("-i") and argument[2:]:
+            self.libraries.append(argument[2:])
+        elif argument == "-e":
+            pass  # asks AMPL's solvers not to echo the options, which are never echoed here
         elif argument == "--json":
             self.json = True
         elif flag == "--plot":

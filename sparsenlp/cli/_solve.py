@@ -10,16 +10,16 @@ import numpy as np
 
 from sparsenlp.cli._request import Request
 from sparsenlp.interfaces._ipopt_options import split_options, translate_options
+from sparsenlp.interfaces._ipopt_solve import solve_as_asked
 from sparsenlp.linalg import backends
-from sparsenlp.model import Problem
 from sparsenlp.run._options import nearest
 from sparsenlp.run._result import Result
-from sparsenlp.solver._solve import solve
 
 
 def settings(request: Request) -> dict[str, Any]:
-    """The keywords of `solve`. AMPL's option wantsol goes into the request instead."""
-    pairs = split_options(os.environ.get("sparsenlp_options", "")) + request.pairs  # noqa: SIM112 (AMPL's convention)
+    """The keywords of `solve_as_asked`. AMPL's option wantsol goes into the request instead."""
+    programs = ["ipopt", "sparsenlp"] if request.as_ipopt else ["sparsenlp"]
+    pairs = [pair for name in programs for pair in split_options(os.environ.get(f"{name}_options", ""))] + request.pairs
     request.write_sol |= dict(pairs).get("wantsol", "").endswith(tuple("13579"))
     options = {"verbose": not request.json, **translate_options(pair for pair in pairs if pair[0] != "wantsol")}
     backends.load(options.get("backend", "auto"))  # under MPI, only the first process returns from this
@@ -38,18 +38,20 @@ def demo(arguments: list[str]) -> int:
         raise ValueError("demo takes a name, a whole number as the size, and options; see --help")
     if options["verbose"] and not request.json:
         print(f"{name}: {(EXAMPLES[name].__doc__ or '').partition(chr(10))[0]}")
-    result = solve_with(EXAMPLES[name](*map(int, words))._problem(), request, options)
+    problem = EXAMPLES[name](*map(int, words))._problem()
+    with solving(request):
+        result = solve_as_asked(problem, options)
     report(result, request, options, name)
     return 0 if result.success else 1
 
 
-def solve_with(problem: Problem, request: Request, options: dict[str, Any]) -> Result:
+def solving(request: Request) -> contextlib.AbstractContextManager[Any]:
+    """Prepares for the outputs, and sends the log where it belongs."""
     if request.plot is not None:  # a missing library should show before the solve, not after it
         from sparsenlp.run._plot import pyplot
 
         pyplot().switch_backend("agg")
-    with contextlib.redirect_stdout(sys.stderr if request.json else sys.stdout):
-        return solve(problem, **options)
+    return contextlib.redirect_stdout(sys.stderr if request.json else sys.stdout)
 
 
 def report(result: Result, request: Request, options: dict[str, Any], stem: str) -> None:

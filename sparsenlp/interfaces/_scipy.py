@@ -10,10 +10,10 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from sparsenlp._types import ArrayLike
 from sparsenlp.interfaces._ipopt_options import translate_option
+from sparsenlp.interfaces._ipopt_solve import solve_as_asked
 from sparsenlp.interfaces._scipy_functions import box_of, constraint_blocks, joined_problem, objective_block
 from sparsenlp.run._iteration import Iteration
 from sparsenlp.run._result import Result, Status
-from sparsenlp.solver._solve import solve
 
 _CODES = {
     Status.OPTIMAL: 0,
@@ -49,16 +49,49 @@ def minimize(
     options: Mapping[str, Any] | None = None,
     **keywords: Any,
 ) -> OptimizeResult:
-    """Minimizes as scipy.optimize.minimize does. The options are those of `solve`, with SciPy's maxiter and disp.
+    """Minimizes a function, with the arguments and the result of scipy.optimize.minimize.
 
-    The option hess_sparsity marks the entries of the Lagrangian's Hessian, so that few products or differences find it.
-    Beside SciPy's usual fields, the result has `v` as trust-constr has it, and the Result of `solve` as `result`.
+    Parameters
+    ----------
+    fun : callable
+        The objective, `fun(x, *args)`.
+    x0 : array_like
+        The start.
+    jac : callable or True, optional
+        The gradient. True means that `fun` returns it too. Without it, finite differences are used.
+    hess : callable or str, optional
+        The Hessian, dense or sparse, or "2-point" for differences of the gradient.
+    bounds : Bounds or sequence of pairs, optional
+        No function is evaluated outside them.
+    constraints : LinearConstraint, NonlinearConstraint, dict, or a list of them
+        As in SciPy.
+    args : tuple
+        Further arguments of `fun`, `jac`, `hess` and `hessp`.
+    hessp : callable, optional
+        The product of the Hessian with a vector, `hessp(x, p, *args)`.
+    callback : callable, optional
+        Called after each iteration, in any of SciPy's forms.
+    options, **keywords
+        The options of `solve`, with SciPy's maxiter and disp. The option hess_sparsity marks the entries of the
+        Lagrangian's Hessian, so that few products or differences find it.
+
+    Returns
+    -------
+    OptimizeResult
+        Beside the usual fields, it has `v` as trust-constr has it, and the Result of `solve` as `result`.
+
+    Examples
+    --------
+    >>> import sparsenlp
+    >>> line = {"type": "eq", "fun": lambda x: x[0] + x[1] - 1}
+    >>> sparsenlp.minimize(lambda x: x @ x, [3.0, 0.0], constraints=line).x.round(6)
+    array([0.5, 0.5])
     """
     settings = {**(options or {}), **keywords}
     box = box_of(x0, bounds)
     objective, blocks = objective_block(box, (fun, jac, hess, hessp), args, None), constraint_blocks(box, constraints)
     problem = joined_problem(box, objective, blocks, settings.pop("hess_sparsity", None))
-    result = solve(problem, callback=adapted_callback(callback), **_keywords(settings))
+    result = solve_as_asked(problem, _keywords(settings), adapted_callback(callback))
 
     counts, ends = dict(objective.calls), np.cumsum([block.size for block in blocks], dtype=int)
     values = np.full(problem.m, np.nan) if result.constraints is None else result.constraints
@@ -81,7 +114,20 @@ def minimize(
 
 
 def scipy_method(fun: Callable[..., Any], x0: ArrayLike, args: Any = (), **keywords: Any) -> OptimizeResult:
-    """The `method` for scipy.optimize.minimize. To choose among our methods, give options={"algorithm": ...}."""
+    """The `method` to give to scipy.optimize.minimize, which calls it.
+
+    Parameters
+    ----------
+    fun, x0, args, **keywords
+        As for `sparsenlp.minimize`. The option `algorithm` chooses among sparsenlp's methods.
+
+    Examples
+    --------
+    >>> import sparsenlp
+    >>> from scipy.optimize import minimize, rosen, rosen_der
+    >>> minimize(rosen, [-1.2, 1.0], jac=rosen_der, method=sparsenlp.scipy_method).x.round(4)
+    array([1., 1.])
+    """
     if "algorithm" in keywords:
         keywords["method"] = keywords.pop("algorithm")
     return minimize(fun, x0, args=args, **keywords)

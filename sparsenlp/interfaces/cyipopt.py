@@ -1,6 +1,7 @@
 """cyipopt's interface: `from sparsenlp.interfaces import cyipopt` takes the place of `import cyipopt`."""
 
 import functools
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,33 +10,31 @@ import numpy as np
 from sparsenlp import model
 from sparsenlp._ext._model import entry_limit
 from sparsenlp._types import ArrayLike, Vector
+from sparsenlp.interfaces._cyipopt_callbacks import (
+    STATUS_MESSAGES,
+    Callbacks,
+    CyIpoptEvaluationError,
+    Refusal,
+)
 from sparsenlp.interfaces._ipopt_options import translate_option, translate_options
-from sparsenlp.model._arrays import real_array, vector_of
+from sparsenlp.interfaces._ipopt_solve import reverses_sense, solve_as_asked
+from sparsenlp.interfaces._ipopt_verdicts import VERDICTS
+from sparsenlp.model._arrays import vector_of
 from sparsenlp.run._iteration import Iteration
 from sparsenlp.run._options import METHOD_NAMES
-from sparsenlp.run._result import Result, Status
-from sparsenlp.solver._solve import solve
+from sparsenlp.run._result import Result
 
-__all__ = ["INF", "CyIpoptEvaluationError", "Problem", "minimize_ipopt"]
+__all__ = ["INF", "IPOPT_VERSION", "STATUS_MESSAGES", "CyIpoptEvaluationError", "Problem", "minimize_ipopt"]
+
+# The releases whose interfaces this module has. Clients choose what to call by them.
+__version__ = "1.7.0"
+IPOPT_VERSION = (3, 14, 19)
 
 INF = 1e19
-_CODES = {
-    Status.OPTIMAL: 0,
-    Status.ACCEPTABLE: 1,
-    Status.INFEASIBLE: 2,
-    Status.STALLED: 3,
-    Status.UNBOUNDED: 4,
-    Status.INTERRUPTED: 5,
-    Status.ITERATION_LIMIT: -1,
-    Status.DEGENERATE: -2,
-    Status.TIME_LIMIT: -5,
-    Status.EVALUATION_ERROR: -13,
-}
 _CALLBACKS = ("objective", "gradient", "constraints", "jacobian", "hessian", "intermediate")
+_INVALID_DEFINITION = -11
 
-
-class CyIpoptEvaluationError(ArithmeticError):
-    """A callback raises this where its function does not exist, and the step shrinks."""
+CyIpoptEvaluationError.__module__ = __name__
 
 
 class _BadOption(TypeError, ValueError):
@@ -46,34 +45,59 @@ def _text(value: Any) -> Any:
     return value.decode() if isinstance(value, bytes) else value
 
 
-def _flattened(callback: Callable[..., Any], size: int, name: str) -> Callable[..., Any]:
-    def flat(*arguments: Any) -> Vector:
-        try:
-            return real_array(callback(*arguments), f"the result of {name}").reshape(-1)
-        except CyIpoptEvaluationError:
-            return np.full(size, np.nan)
-
-    return flat
-
-
 def _multipliers(z: Vector, y: Vector, sign: float) -> dict[str, Vector]:
     return {"mult_g": sign * y, "mult_x_L": sign * np.maximum(-z, 0.0), "mult_x_U": sign * np.maximum(z, 0.0)}
 
 
-def _info(problem: model.Problem, result: Result) -> dict[str, Any]:
+def _info(result: Result, m: int, maximize: bool) -> dict[str, Any]:
+    code = VERDICTS[result.status].ipopt_code
     return {
         "x": result.x,
-        "g": np.full(problem.m, np.nan) if result.constraints is None else result.constraints,
+        "g": np.full(m, np.nan) if result.constraints is None else result.constraints,
         "obj_val": result.fun,
-        **_multipliers(result.z, result.y, -1.0 if problem.maximize else 1.0),
-        "status": _CODES[result.status],
-        "status_msg": f"{result.status}: {result.message}".encode(),
+        **_multipliers(result.z, result.y, -1.0 if maximize else 1.0),
+        "status": code,
+        "status_msg": STATUS_MESSAGES[code],
+        "message": f"{result.status}: {result.message}",
     }
 
 
+def _magnitudes(factors: ArrayLike, size: int, name: str) -> Vector | None:
+    if factors is None:
+        return None
+    factors = np.abs(vector_of(factors, size, name))
+    if not (np.isfinite(factors) & (factors > 0)).all():
+        raise ValueError(f"{name} must be finite and not zero")
+    return 1 / factors
+
+
 class Problem:
-    """A problem whose callbacks are methods of `problem_obj`, or of a subclass: objective, gradient, constraints,
-    jacobian, jacobianstructure, hessian, hessianstructure and intermediate."""
+    """A problem that is given by callbacks, as in cyipopt.
+
+    Parameters
+    ----------
+    n, m : int
+        The numbers of variables and of constraints.
+    problem_obj : object, optional
+        Its methods are the callbacks: objective, gradient, constraints, jacobian, and optionally jacobianstructure,
+        hessian, hessianstructure and intermediate. Without it, they are those of a subclass.
+    lb, ub, cl, cu : array_like, optional
+        The bounds of the variables and of the constraints. A magnitude of 1e19 means that there is none.
+
+    Examples
+    --------
+    >>> from sparsenlp.interfaces import cyipopt
+    >>> class Parabola:
+    ...     def objective(self, x):
+    ...         return (x[0] - 3) ** 2
+    ...     def gradient(self, x):
+    ...         return 2 * (x - 3)
+    >>> problem = cyipopt.Problem(1, 0, Parabola(), ub=[2])
+    >>> problem.add_option("print_level", 0)
+    >>> x, info = problem.solve([0.0])
+    >>> x.round(6), info["status"]
+    (array([2.]), 0)
+    """
 
     def __init__(
         self,
@@ -114,24 +138,30 @@ class Problem:
                 raise ValueError(
                     f"a dense {name} has {size:,} entries, too many for this machine: define {name}structure"
                 )
-        self.__options: dict[str, Any] = {}
+        self.__option_file: list[tuple[str, Any]] = []
         self.__keywords: dict[str, Any] = {}
-        self.__scaling = 1.0
+        self.__objective_scaling, self.__scales = 1.0, dict[str, Any]()
         self.__current: tuple[model.Problem, Iteration] | None = None
 
     def add_option(self, keyword: str | bytes, val: Any) -> None:
         """Sets an option of Ipopt's or of ours."""
         name, value = _text(keyword), _text(val)
+        if name == "option_file_name":
+            self.__option_file = [(name, value)]
+            return
         try:
-            if name not in ("option_file_name", "obj_scaling_factor"):
-                self.__keywords |= translate_option(name, value)
+            self.__keywords |= translate_option(name, value)
         except ValueError as error:
             raise _BadOption(str(error)) from None
-        self.__options[name] = value
 
     def set_problem_scaling(self, obj_scaling: float = 1.0, x_scaling: Any = None, g_scaling: Any = None) -> None:
-        """Scaling is automatic. As in Ipopt, a negative obj_scaling under user-scaling asks for a maximum."""
-        self.__scaling = float(obj_scaling)
+        """Gives the factors that bring the variables and the constraints to a magnitude of one. Of the objective's
+        only the sign counts: as in Ipopt, a negative one under user-scaling asks for a maximum."""
+        self.__scales = {
+            "x_scale": _magnitudes(x_scaling, self.__n, "x_scaling"),
+            "c_scale": _magnitudes(g_scaling, self.__m, "g_scaling"),
+        }
+        self.__objective_scaling = float(obj_scaling)
 
     def close(self) -> None:
         """Does nothing: no memory is held between solves."""
@@ -140,38 +170,43 @@ class Problem:
         self, x: ArrayLike, lagrange: ArrayLike = (), zl: ArrayLike = (), zu: ArrayLike = ()
     ) -> tuple[Vector, dict[str, Any]]:
         """The solution and the `info` dictionary. The multipliers count under warm_start_init_point=yes."""
-        named_file = [item for item in self.__options.items() if item[0] == "option_file_name"]
-        keywords = {"verbose": True, **translate_options(named_file), **self.__keywords}
-        problem = self.__problem(vector_of(x, self.__n, "x"), exact=keywords.get("hessian") != "limited-memory")
+        keywords = {"verbose": True, **translate_options(self.__option_file), **self.__keywords}
+        if keywords.get("nlp_scaling_method") == "user_scaling":
+            keywords["obj_scaling_factor"] = keywords.get("obj_scaling_factor", 1.0) * self.__objective_scaling
+        maximize, start = reverses_sense(keywords), vector_of(x, self.__n, "x")
+        keywords.pop("obj_scaling_factor", None)
         y, lower, upper = (
             vector_of(given, size, name) if np.size(given) and given is not None else np.zeros(size)
             for given, size, name in ((lagrange, self.__m, "lagrange"), (zl, self.__n, "zl"), (zu, self.__n, "zu"))
         )
-        if keywords.get("warm_start"):
-            sign = -1.0 if problem.maximize else 1.0
-            problem.y0, problem.z0 = sign * y, sign * (upper - lower)
         try:
+            problem = self.__problem(start, maximize, keywords)
+            if keywords.get("warm_start"):
+                sign = -1.0 if maximize else 1.0
+                problem.y0, problem.z0 = sign * y, sign * (upper - lower)
             callback = self.__calls["intermediate"] and (lambda line: self.__report(problem, line))
-            result = solve(problem, callback=callback, **keywords)
+            info = _info(solve_as_asked(problem, keywords, callback), self.__m, maximize)
+        except Refusal as refusal:
+            warnings.warn(refusal.reason, stacklevel=2)
+            info = {"x": start.copy(), "g": np.full(self.__m, np.nan), "obj_val": np.nan, "message": refusal.reason}
+            info |= _multipliers(np.zeros(self.__n), np.zeros(self.__m), 1.0)
+            info |= {"status": refusal.code, "status_msg": STATUS_MESSAGES[refusal.code]}
         finally:
             self.__current = None
-        return result.x, _info(problem, result)
+        return info["x"], info
 
-    def __problem(self, x: Vector, exact: bool) -> model.Problem:
-        n, m, (first, second) = self.__n, self.__m, self.__structures
-        sizes, keywords = {"objective": 1, "gradient": n}, dict[str, Any]()
-        if m:
-            keywords["jacobian_sparsity"] = pair = tuple(first()) if first else np.divmod(np.arange(m * n), n)
-            sizes |= {"constraints": m, "jacobian": np.size(pair[0])}
-        if exact and self.__calls["hessian"]:
-            rows, columns = second() if second else np.tril_indices(n)
-            if np.size(rows) == np.size(columns):  # Ipopt takes an entry in either triangle to stand for both
-                rows, columns = np.maximum(rows, columns), np.minimum(rows, columns)
-            keywords["hessian_sparsity"], sizes["hessian"] = (rows, columns), np.size(rows)
-        keywords |= {name: _flattened(self.__calls[name], size, name) for name, size in sizes.items()}
-        scaling = self.__scaling if self.__options.get("nlp_scaling_method") == "user-scaling" else 1.0
-        maximize = scaling * float(self.__options.get("obj_scaling_factor", 1.0)) < 0
-        return model.Problem(x0=x, maximize=maximize, **keywords, **self.__bounds)
+    def __problem(self, x: Vector, maximize: bool, keywords: dict[str, Any]) -> model.Problem:
+        for kind, lower, upper in (("variable", "lb", "ub"), ("constraint", "cl", "cu")):
+            for k in np.flatnonzero(self.__bounds[lower] > self.__bounds[upper])[:1]:
+                raise Refusal(_INVALID_DEFINITION, f"{kind} {k} has crossed bounds")
+        calls = dict(self.__calls)
+        for name in ("gradient", "jacobian"):
+            if keywords.pop(f"{name}_approximation", False):
+                calls[name] = None
+        if keywords.get("hessian") == "limited-memory":
+            calls["hessian"] = None
+        functions = Callbacks(calls, self.__n, self.__m, *self.__structures).keywords
+        return model.Problem(x0=x, maximize=maximize, **functions, **self.__bounds, **self.__scales)
 
     def __report(self, problem: model.Problem, line: Iteration) -> bool:
         self.__current = problem, line
@@ -185,7 +220,7 @@ class Problem:
     def __iterate(self) -> tuple[model.Problem, Vector, Vector, Vector, Vector, Vector]:
         """The problem, x, c, y, z, and the gradient of the Lagrangian."""
         if self.__current is None:
-            raise RuntimeError("the current iterate exists only during the intermediate callback")
+            raise RuntimeError("this can only be called during a call to solve, from the intermediate callback")
         problem, line = self.__current
         assert line.x is not None and line.y is not None
         functions = problem._functions()
@@ -232,7 +267,30 @@ def minimize_ipopt(
     callback: Callable[..., Any] | None = None,
     options: Mapping[Any, Any] | None = None,
 ) -> Any:
-    """As cyipopt's, with `info` in the OptimizeResult. A `method` that is not ours goes to SciPy."""
+    """Minimizes a function, with the arguments and the result of cyipopt's function of this name.
+
+    Parameters
+    ----------
+    fun, x0, args, jac, hess, hessp, bounds, constraints, tol, callback
+        As for `sparsenlp.minimize`.
+    kwargs : dict, optional
+        Keyword arguments of `fun`, `jac`, `hess` and `hessp`.
+    method : str, optional
+        One of sparsenlp's methods. Any other name hands the problem to SciPy.
+    options : dict, optional
+        Options of Ipopt's or of sparsenlp's, with maxiter and disp.
+
+    Returns
+    -------
+    OptimizeResult
+        Its `info` is the dictionary that `Problem.solve` returns.
+
+    Examples
+    --------
+    >>> from sparsenlp.interfaces.cyipopt import minimize_ipopt
+    >>> minimize_ipopt(lambda x: (x[0] - 3) ** 2, [0.0], bounds=[(None, 2)]).x.round(6)
+    array([2.])
+    """
     from scipy.optimize import OptimizeResult
 
     from sparsenlp.interfaces._scipy import adapted_callback
@@ -244,7 +302,8 @@ def minimize_ipopt(
             x0=x0, args=args, method=method, bounds=bounds, tol=tol, callback=callback, options=options,
         )  # fmt: skip
     given = {"tol": tol, "method": method} | {_text(name): _text(value) for name, value in (options or {}).items()}
-    given.pop("eps", None)  # the steps of finite differences are chosen by variable
+    if given.pop("eps", None) is not None:
+        warnings.warn("option eps has no effect in sparsenlp, which chooses each variable's step", stacklevel=2)
     verbose = bool(given.pop("disp", False))
     pairs = [({"maxiter": "max_iter"}.get(name, name), value) for name, value in given.items() if value is not None]
     try:
@@ -254,8 +313,8 @@ def minimize_ipopt(
     box = box_of(x0, bounds)
     objective = objective_block(box, (fun, jac, hess, hessp), args, kwargs)
     problem = joined_problem(box, objective, constraint_blocks(box, constraints))
-    result = solve(problem, callback=adapted_callback(callback), **keywords)
-    info = _info(problem, result)
+    result = solve_as_asked(problem, keywords, adapted_callback(callback))
+    info = _info(result, problem.m, reverses_sense(keywords))
     fields = {"status": info["status"], "message": info["status_msg"], "nit": result.nit, **objective.calls}
     return OptimizeResult(x=result.x, fun=result.fun, success=result.success, info=info, **fields)
 

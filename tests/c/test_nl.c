@@ -40,19 +40,23 @@ static void record(writer *out, const char *layout, ...) {
 }
 
 static void write_expression(writer *out, int budget) {
-    static const int unary[] = {13, 14, 15, 16, 34, 37, 38, 39, 40, 41, 42, 43, 44, 45, 46, 47, 49, 50, 51, 52, 53, 77};
+    static const int unary[] = {13, 14, 15, 16, 34, 37, 38, 39, 40, 41, 42, 43, 44, 45, 46, 47, 49, 50, 51, 52, 53, 77,
+                                79};
     static const int binary[] = {0,  0,  1,  2,  2,  2,  3,  4,  5,  5,  6,  20, 21,
-                                 22, 23, 24, 28, 29, 30, 48, 55, 56, 57, 58, 73};
+                                 22, 23, 24, 28, 29, 30, 48, 55, 56, 57, 58, 73, 80};
     static const int lists[] = {11, 12, 54, 54, 54, 59, 70, 71};
     static const double numbers[] = {0, 1, 2, -1, 3, 0.5, -2.5, 1e300, 1e-300, 0.3, INFINITY};
     const int choice = below(&out->state, 10);
     int operands = 0;
     if (budget < 2 && choice < 7) record(out, "vi", below(&out->state, out->references));
     else if (budget < 2) record(out, "nf", numbers[below(&out->state, 11)]);
-    else if (choice < 2) record(out, "oi", unary[below(&out->state, 22)]), operands = 1;
-    else if (choice < 7) record(out, "oi", binary[below(&out->state, 25)]), operands = 2;
-    else if (choice < 8) record(out, "oi", 35), operands = 3;
-    else if (choice < 9 || budget % 2) {
+    else if (choice < 2) record(out, "oi", unary[below(&out->state, 23)]), operands = 1;
+    else if (choice < 7) record(out, "oi", binary[below(&out->state, 26)]), operands = 2;
+    else if (choice < 8 && budget % 3) record(out, "oi", 35), operands = 3;
+    else if (choice < 8) {
+        record(out, "fii", 0, 1 + (operands = below(&out->state, 5)));
+        record(out, out->binary ? "hw" : "h3:w");
+    } else if (choice < 9 || budget % 2) {
         record(out, "oi", lists[below(&out->state, 8)]);
         record(out, "i", operands = 1 + below(&out->state, budget));
     } else {
@@ -65,7 +69,9 @@ static void write_expression(writer *out, int budget) {
 static void write_bounds(writer *out, const char *letter, int count) {
     static const char *const layouts[] = {"0 ff", "1 f", "2 f", "3", "4 f"};
     record(out, letter);
-    for (int k = 0; k < count; k++) record(out, layouts[below(&out->state, 5)], -1.0, 2.0);
+    for (int k = 0; k < count; k++)
+        if (*letter == 'r' && k == 1) record(out, "5 ii", 1, 1);
+        else record(out, layouts[below(&out->state, 5)], -1.0, 2.0);
 }
 
 static void write_model(writer *out) {
@@ -73,8 +79,9 @@ static void write_model(writer *out) {
     const int budget = 1 << below(&out->state, 9);
     out->binary = below(&out->state, 2);
     out->length =
-        sprintf(out->data, "%c3 1 1 0\n%d %d 2 0 0\n0 0\n0 0\n0 0 0\n0 0 0 1\n0 0 0 0 0\n%d 1\n0 0\n%d 0 0 0 0\n",
+        sprintf(out->data, "%c3 1 1 0\n%d %d 2 0 0\n0 0\n0 0\n0 0 0\n0 1 0 1\n0 0 0 0 0\n%d 1\n0 0\n%d 0 0 0 0\n",
                 out->binary ? 'b' : 'g', n, m, m, defined);
+    record(out, "Fiiiw", 0, 1, -1);
     record(out, "Siiw", 4, 1), record(out, "if", 0, 1.5);
     for (out->references = n; out->references < n + defined; out->references++) {
         record(out, "Viii", out->references, 1, 0), record(out, "if", below(&out->state, n), 2.0);
@@ -91,7 +98,7 @@ static void write_model(writer *out) {
 }
 
 static void damage(writer *out) {
-    static const char alphabet[] = "0123456789\n\n -.e#onvsCOVJGrbxdkSFL\r\377";
+    static const char alphabet[] = "0123456789\n\n -.e#onvsCOVJGrbxdkSFLfh:\r\377";
     const int at = below(&out->state, out->length), other = below(&out->state, out->length);
     const int span = below(&out->state, 1 + (out->length - (at > other ? at : other)) / 8);
     switch (below(&out->state, 7)) {
@@ -112,9 +119,9 @@ static double *numbers(int64_t count) {
     return array;
 }
 
-static snlp_status evaluate_matrices(const snlp_chain *chain) {
+static snlp_status evaluate_matrices(const snlp_chain *chain, const double *parameters) {
     const int64_t n = chain->model->n + chain->hidden.count, m = chain->model->m + chain->hidden.count;
-    snlp_evaluator *evaluator = snlp_evaluator_create(chain->model, chain, NULL, 1);
+    snlp_evaluator *evaluator = snlp_evaluator_create(chain->model, chain, parameters, 1);
     if (!evaluator) return SNLP_OUT_OF_MEMORY;
     double *x = numbers(n), *gradient = numbers(n), *c = numbers(m), *y = numbers(m);
     double *jacobian = numbers(snlp_jacobian_pattern(chain)->start[m]);
@@ -127,11 +134,11 @@ static snlp_status evaluate_matrices(const snlp_chain *chain) {
     return status;
 }
 
-static snlp_status evaluate(snlp_model *model) {
+static snlp_status evaluate(snlp_model *model, const double *parameters) {
     snlp_chain chain;
     snlp_status status = snlp_chain_init(&chain, model, SNLP_HIDE_IN_BOTH);
     if (!status) status = snlp_chain_prepare_hessian(&chain);
-    if (!status) status = evaluate_matrices(&chain);
+    if (!status) status = evaluate_matrices(&chain, parameters);
     snlp_chain_free(&chain);
     return status;
 }
@@ -144,9 +151,15 @@ static snlp_status read_and_evaluate(const writer *out) {
     snlp_status status = snlp_nl_read(data, out->length, &file);
     if (status == SNLP_BAD_ARGUMENT) CHECK(!strncmp(file.message, "line ", 5) || !strncmp(file.message, "byte ", 5));
     if (!status) status = snlp_model_init(&model, &file.builder, 1 << 20);
-    if (!status) status = evaluate(&model);
+    double *parameters = numbers(file.calls.parameters);
+    if (!status) status = evaluate(&model, parameters);
+    const int32_t rows = file.calls.rows;
     snlp_model_free(&model);
     snlp_nl_free(&file);
+    if (!status) status = snlp_nl_read_arguments(data, out->length, rows, &file);
+    CHECK(status || file.calls.rows == rows);
+    snlp_nl_free(&file);
+    free(parameters);
     free(data);
     return status;
 }

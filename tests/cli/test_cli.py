@@ -10,6 +10,7 @@ from pathlib import Path
 import hs071
 import numpy as np
 import pytest
+from compiler import ampl_functions
 from nl_files import LOG, hs071_bytes, nl_bytes
 
 import sparsenlp
@@ -63,6 +64,27 @@ def test_ampl_exits_with_zero_whenever_it_wrote_a_sol_file(run):
     assert run("hs071", "-AMPL", "max_iter=1")[0] == 0 and "objno 0 400" in Path("hs071.sol").read_text()
 
 
+def test_the_flag_for_the_sol_file_gives_one_that_ends_with_x(run):
+    assert run("-oanswer", "-e", "hs071.nl")[0] == 0
+    assert list(map(float, Path("answer").read_text().split()[-4:])) == pytest.approx(hs071.X)
+    os.mkfifo("pipe")
+    reader = os.open("pipe", os.O_RDONLY | os.O_NONBLOCK)
+    assert run("-opipe", "hs071.nl", "max_iter=1")[0] == 0 and b"iteration_limit" in os.read(reader, 999)
+    os.close(reader)
+
+
+@pytest.mark.parametrize("change", [{"bounds": [(0.1 + 0.2, 0.3)] * 4}, {"ranges": [(25, 24), (40, 40)]}])
+def test_crossed_bounds_are_a_verdict_for_ampl_and_an_error_for_people(run, change):
+    Path("crossed.nl").write_bytes(hs071_bytes(**change))
+    assert (run("crossed.nl")[0], run("crossed", "-AMPL")[0]) == (2, 0)
+    assert "has crossed bounds" in (sol := Path("crossed.sol").read_text()) and "objno 0 200" in sol
+
+
+def test_the_flag_for_a_library(run, tmp_path):
+    Path("log.nl").write_bytes(nl_bytes([2.0], ("scaled_log", "v0"), bounds=[(1, 3)]))
+    assert json.loads(run("log.nl", "--json", "-i" + ampl_functions(tmp_path))[1])["x"] == pytest.approx([1])
+
+
 def test_a_sol_file_is_whole_or_absent(run, monkeypatch):
     def full_disk(*arguments):
         raise OSError(28, "No space left on device")
@@ -101,7 +123,7 @@ def test_ipopt_options_without_an_effect_get_a_warning(run):
         (["hs071.nl", "max_wall_tim=1"], "did you mean 'max_wall_time'?"),
         (["hs071.nl", "linear_solvr=ma27"], "did you mean 'linear_solver'?"),
         (["hs071.nl", "hessian_approximation=bfgs"], "option hessian_approximation: unknown value 'bfgs'"),
-        (["hs071.nl", "obj_scaling_factor=-1"], "negative obj_scaling_factor"),
+        (["hs071.nl", "mu_target=1"], "option mu_target: sparsenlp always drives the barrier to zero"),
         (["hs071.nl", "option_file_name=bad.opt"], "bad.opt: line 2: option tol has no value"),
         (["hs071.nl", "--jsn"], "did you mean '--json'?"),
         (["demo", "contrl"], "did you mean 'control'?"),

@@ -35,3 +35,16 @@ def constraint_hessian(x, y):
 
 def assert_solution(x, y=Y, z=Z):
     np.testing.assert_allclose(np.r_[x, y, z], np.r_[X, Y, Z], atol=1e-6)
+
+
+def pyomo_model(sign=1):
+    import pyomo.environ as pe
+
+    model = pe.ConcreteModel()
+    x = model.x = pe.Var(range(4), bounds=(1, 5), initialize=dict(enumerate(START)))
+    model.f = pe.Objective(expr=sign * objective(x), sense=sign)
+    model.product = pe.Constraint(expr=pe.prod(x.values()) >= 25)
+    model.sphere = pe.Constraint(expr=sum(v**2 for v in x.values()) == 40)
+    model.dual = pe.Suffix(direction=pe.Suffix.IMPORT_EXPORT)
+    model.ipopt_zL_out, model.ipopt_zU_out = (pe.Suffix(direction=pe.Suffix.IMPORT) for _ in range(2))
+    return model

@@ -157,3 +157,53 @@ def test_minimize_ipopt_hands_other_methods_to_scipy(cyipopt):
         lambda x, centre: (x[0] - centre) ** 2, [5.0], kwargs={"centre": 2}, method="SLSQP", constraints=floor
     )
     assert result.x == pytest.approx([3]) and "info" not in result
+
+
+def test_derivatives_are_asked_for_where_the_functions_were_last_evaluated():
+    class Forgetful:
+        """It ignores x in its derivatives."""
+
+        def objective(self, x):
+            self.x = x.copy()
+            return np.sin(3 * x).sum() + x[1:] @ x[:-1]
+
+        def gradient(self, x):
+            assert (x == self.x).all()
+            self.slope_at = self.x
+            return 3 * np.cos(3 * x) + np.append(x[1:], 0) + np.append(0, x[:-1])
+
+        def hessian(self, x, y, weight):
+            assert (x == self.x).all() and (x == self.slope_at).all()
+            return weight * (np.diag(-9 * np.sin(3 * x)) + np.eye(20, k=-1))[np.tril_indices(20)]
+
+    problem = ours.Problem(20, 0, Forgetful(), lb=[-2] * 20, ub=[2] * 20)
+    problem.add_option("derivative_test", "second-order")
+    for start in np.random.default_rng(0).uniform(-1.9, 1.9, (3, 20)):
+        assert problem.solve(start)[1]["status"] == 0
+
+
+def test_differences_take_the_place_of_stubs(cyipopt):
+    class Stubbed(FirstOrder):
+        gradient, jacobian = staticmethod(np.zeros_like), staticmethod(lambda x: np.zeros(8))
+
+    problem = cyipopt.Problem(4, 2, Stubbed(), **BOUNDS)
+    problem.add_option("gradient_approximation", "finite-difference-values")
+    problem.add_option("jacobian_approximation", "finite-difference-values")
+    assert problem.solve(hs071.START)[0] == pytest.approx(hs071.X, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("change", "status", "cause"),
+    [
+        ({"jacobianstructure": lambda: ([0, 2], [0, 0])}, -100, "jacobianstructure has the index 2"),
+        ({"hessianstructure": lambda: ([0, -1], [0, 0])}, -12, "hessianstructure has the index -1"),
+        ({"jacobian": lambda x: np.ones(9)}, -13, "jacobian returns 9 numbers for 8 entries"),
+        ({"lb": [1, 1, 6, 1]}, -11, "variable 2 has crossed bounds"),
+    ],
+)
+def test_a_faulty_problem_gets_cyipopts_status_and_a_warning(change, status, cause):
+    callbacks = Dense()
+    vars(callbacks).update(change)
+    problem = ours.Problem(4, 2, callbacks, **{name: change.get(name, bound) for name, bound in BOUNDS.items()})
+    with pytest.warns(UserWarning, match=cause):
+        assert problem.solve(hs071.START)[1]["status"] == status

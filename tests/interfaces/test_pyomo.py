@@ -1,24 +1,25 @@
 """The AMPL protocol, through Pyomo."""
 
+import importlib
 import shutil
+import subprocess
 
 import hs071
 import numpy as np
 import pytest
+from compiler import ampl_functions
 
 pe = pytest.importorskip("pyomo.environ")
 pytestmark = pytest.mark.skipif(not shutil.which("sparsenlp"), reason="the sparsenlp command is not on the path")
 
 
-def hs071_model(sign=1):
-    model = pe.ConcreteModel()
-    x = model.x = pe.Var(range(4), bounds=(1, 5), initialize=dict(enumerate(hs071.START)))
-    model.f = pe.Objective(expr=sign * hs071.objective(x), sense=sign)
-    model.product = pe.Constraint(expr=pe.prod(x.values()) >= 25)
-    model.sphere = pe.Constraint(expr=sum(v**2 for v in x.values()) == 40)
-    model.dual = pe.Suffix(direction=pe.Suffix.IMPORT_EXPORT)
-    model.ipopt_zL_out, model.ipopt_zU_out = (pe.Suffix(direction=pe.Suffix.IMPORT) for _ in range(2))
-    return model
+@pytest.fixture(params=["command", "plug-in"])
+def solver(request, monkeypatch):
+    if request.param == "command":
+        return pe.SolverFactory("asl:sparsenlp")
+    importlib.import_module("sparsenlp.interfaces.pyomo")
+    monkeypatch.setattr(subprocess, "run", pytest.fail)
+    return pe.SolverFactory("sparsenlp")
 
 
 def assert_solved(model, sign=1):
@@ -29,8 +30,8 @@ def assert_solved(model, sign=1):
 
 
 @pytest.mark.parametrize("sign", [1, -1], ids=["minimize", "maximize"])
-def test_hs071_and_a_warm_start(sign):
-    model, solver = hs071_model(sign), pe.SolverFactory("sparsenlp")
+def test_hs071_and_a_warm_start(solver, sign):
+    model = hs071.pyomo_model(sign)
     pe.assert_optimal_termination(solver.solve(model, options={"tol": 1e-9, "linear_solver": "ma57"}))
     assert_solved(model, sign)
     pe.assert_optimal_termination(solver.solve(model, options={"warm_start_init_point": "yes", "max_iter": 2}))
@@ -38,20 +39,16 @@ def test_hs071_and_a_warm_start(sign):
 
 
 def test_it_stands_in_for_the_ipopt_executable():
-    model, solver = hs071_model(), pe.SolverFactory("ipopt", executable=shutil.which("sparsenlp"))
+    model, solver = hs071.pyomo_model(), pe.SolverFactory("ipopt", executable=shutil.which("sparsenlp"))
     pe.assert_optimal_termination(solver.solve(model, symbolic_solver_labels=True, options={"OF_mu_init": 0.01}))
     assert_solved(model)
 
 
-def test_termination_conditions():
+def test_termination_conditions(solver):
     def condition(model, **options):
-        return (
-            pe.SolverFactory("sparsenlp")
-            .solve(model, options=options, load_solutions=False)
-            .solver.termination_condition
-        )
+        return solver.solve(model, options=options, load_solutions=False).solver.termination_condition
 
-    model = hs071_model()
+    model = hs071.pyomo_model()
     assert condition(model, max_iter=1) == "maxIterations"
     model.impossible = pe.Constraint(expr=model.x[0] + model.x[1] <= 1)
     assert condition(model) == "infeasible"
@@ -60,14 +57,42 @@ def test_termination_conditions():
     model.f = pe.Objective(expr=model.x**3)
     model.x.setub(-1)
     assert condition(model) == "unbounded"
+    model.x.setlb(0)
+    assert condition(model) == "infeasible"
 
 
-def test_named_expressions_and_conditions():
+def test_named_expressions_and_conditions(solver):
     model = pe.ConcreteModel()
     x = model.x = pe.Var(range(2), initialize=0.5)
     model.gap = pe.Expression(expr=2 * x[0] + pe.exp(x[1]) - 3)
     huber = pe.Expr_if(pe.inequality(-1, x[1], 1), x[1] ** 2, 2 * abs(x[1]) - 1)
     model.f = pe.Objective(expr=model.gap**2 + huber)
     model.c = pe.Constraint(expr=model.gap <= 5)
-    pe.assert_optimal_termination(pe.SolverFactory("sparsenlp").solve(model))
+    pe.assert_optimal_termination(solver.solve(model))
     assert [x[0].value, x[1].value] == pytest.approx([1, 0], abs=1e-6)
+
+
+def test_an_external_function(solver, tmp_path):
+    model = pe.ConcreteModel()
+    model.x = pe.Var(initialize=1, bounds=(0, 9))
+    model.power = pe.ExternalFunction(library=ampl_functions(tmp_path), function="by_name")
+    model.c = pe.Constraint(expr=model.power("two", model.x + 1) == 27)
+    pe.assert_optimal_termination(solver.solve(model))
+    assert model.x.value == pytest.approx(2)
+
+
+def test_the_log_is_kept_and_shown_only_on_request(solver, capsys):
+    solver.solve(hs071.pyomo_model(), options={"ma27_pivtol": 0.1})
+    assert capsys.readouterr().out == "" and "warning: Ipopt's option ma27_pivtol" in solver._log
+    solver.solve(hs071.pyomo_model(), tee=True)
+    assert "EXIT: Optimal Solution Found." in capsys.readouterr().out
+    with pytest.raises(Exception, match="did not exit normally"):
+        solver.solve(hs071.pyomo_model(), options={"tol": -1})
+
+
+def test_pynumero_knows_each_message_of_the_cyipopt_interface():
+    from pyomo.contrib.pynumero.algorithms.solvers.cyipopt_solver import _cyipopt_status_enum as known
+
+    from sparsenlp.interfaces.cyipopt import STATUS_MESSAGES
+
+    assert known[STATUS_MESSAGES[0]] == "Solve_Succeeded" and set(STATUS_MESSAGES.values()) <= set(known)

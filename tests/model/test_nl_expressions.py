@@ -15,12 +15,14 @@ UNARY = {
     13: math.floor, 14: math.ceil, 15: abs, 16: operator.neg, 34: operator.not_, 37: math.tanh, 38: math.tan,
     39: math.sqrt, 40: math.sinh, 41: math.sin, 42: math.log10, 43: math.log, 44: math.exp, 45: math.cosh, 46: math.cos,
     47: math.atanh, 49: math.atan, 50: math.asinh, 51: math.asin, 53: math.acos, 77: lambda a: a * a,
+    79: lambda a: (1 + math.tanh(a / 2)) / 2,
 }  # fmt: skip
 BINARY = {
     0: operator.add, 1: operator.sub, 2: operator.mul, 3: operator.truediv, 4: math.fmod, 5: math.pow,
     6: lambda a, b: max(a - b, 0), 11: min, 12: max, 20: lambda a, b: bool(a or b), 21: lambda a, b: bool(a and b),
     22: operator.lt, 23: operator.le, 24: operator.eq, 28: operator.ge, 29: operator.gt, 30: operator.ne,
     48: math.atan2, 55: lambda a, b: math.trunc(a / b), 73: lambda a, b: bool(a) == bool(b),
+    80: lambda a, b: math.copysign(abs(a) ** b, a),
 }  # fmt: skip
 MEANINGS = UNARY | BINARY | {
     52: math.acosh, SUM: lambda *items: math.fsum(items), IF: lambda a, b, c: b if a else c,
@@ -161,3 +163,9 @@ def test_linear_and_quadratic_functions_are_known(read):
     functions = read([1, 1], 0, [(15, "v0"), square, (13, "v1"), (TIMES, "v0", "v1")])._functions()
     assert not functions.linear_rows.any() and not functions.constant_hessian
     assert not read([1, 1], (TIMES, square, "v0"))._functions().constant_hessian
+
+
+@pytest.mark.parametrize("x", [-900.0, -1.3, 0.0, 900.0])
+def test_the_logistic_function_and_signed_powers_on_both_sides(read, x):
+    rows = [(79, "v0"), (80, (MINUS, (SIN, "v0"), 0.2), 2.5), (80, (MINUS, (SIN, "v0"), 1.5), "v1")]
+    assert_matches(read([x, 1.7], rows[0], rows[1:]), reference(rows))

@@ -7,7 +7,8 @@
 enum {
     NL_PLUS = 0, NL_MINUS = 1, NL_TIMES = 2, NL_EXCESS = 6, NL_MIN = 11, NL_MAX = 12, NL_NEGATE = 16, NL_OR = 20,
     NL_AND = 21, NL_GREATER_EQUAL = 28, NL_GREATER = 29, NL_NOT_EQUAL = 30, NL_NOT = 34, NL_LOG10 = 42, NL_SUM = 54,
-    NL_QUOTIENT = 55, NL_COUNT = 59, NL_PIECEWISE = 64, NL_ALL = 70, NL_ANY = 71, NL_IFF = 73, NL_CODES = 79
+    NL_QUOTIENT = 55, NL_COUNT = 59, NL_PIECEWISE = 64, NL_ALL = 70, NL_ANY = 71, NL_IFF = 73, NL_LOGISTIC = 79,
+    NL_SIGNED_POWER = 80, NL_CODES
 };
 enum { LIST = -1 };
 
@@ -27,11 +28,31 @@ static const struct {
     [NL_MIN] = {LIST, OP_MIN}, [NL_MAX] = {LIST, OP_MAX}, [NL_SUM] = {LIST, OP_ADD}, [NL_COUNT] = {LIST, OP_ADD},
     [NL_ALL] = {LIST, OP_MIN}, [NL_ANY] = {LIST, OP_MAX}, [NL_PIECEWISE] = {LIST, 0},
     [NL_EXCESS] = {2, 0}, [NL_OR] = {2, 0}, [NL_AND] = {2, 0}, [NL_GREATER_EQUAL] = {2, 0}, [NL_GREATER] = {2, 0},
-    [NL_NOT_EQUAL] = {2, 0}, [NL_NOT] = {1, 0}, [NL_LOG10] = {1, 0}, [NL_QUOTIENT] = {2, 0}, [NL_IFF] = {2, 0}};
+    [NL_NOT_EQUAL] = {2, 0}, [NL_NOT] = {1, 0}, [NL_LOG10] = {1, 0}, [NL_QUOTIENT] = {2, 0}, [NL_IFF] = {2, 0},
+    [NL_LOGISTIC] = {1, 0}, [NL_SIGNED_POWER] = {2, 0}};
 
 #define NUMBER(value) snlp_number(builder, value)
 #define JOIN(op, a, b) snlp_apply(builder, op, a, b, 0)
 #define NOT(a) JOIN(OP_EQUAL, a, 0)
+
+/* Both are written with the sign s of their first operand, which is 1 at zero, so that s a is |a| with the derivatives
+ * of one side there. */
+static snlp_expression sign_of(snlp_builder *builder, snlp_expression a) {
+    snlp_reuse(builder, a);
+    return snlp_apply(builder, OP_SELECT, JOIN(OP_LESS, a, 0), NUMBER(-1), NUMBER(1));
+}
+
+/* The exponential is of a number that is not positive, and so cannot overflow. */
+static snlp_expression logistic(snlp_builder *builder, snlp_expression a) {
+    const snlp_expression small = JOIN(OP_EXP, JOIN(OP_NEGATE, JOIN(OP_MULTIPLY, sign_of(builder, a), a), 0), 0);
+    const snlp_expression above = snlp_apply(builder, OP_SELECT, JOIN(OP_LESS, a, 0), small, NUMBER(1));
+    return JOIN(OP_DIVIDE, above, JOIN(OP_ADD, NUMBER(1), small));
+}
+
+static snlp_expression signed_power(snlp_builder *builder, snlp_expression a, snlp_expression b) {
+    const snlp_expression sign = sign_of(builder, a);
+    return JOIN(OP_MULTIPLY, sign, JOIN(OP_POWER, JOIN(OP_MULTIPLY, sign, a), b));
+}
 
 static snlp_expression compound(snlp_builder *builder, int32_t code, snlp_expression a, snlp_expression b) {
     switch (code) {
@@ -44,6 +65,8 @@ static snlp_expression compound(snlp_builder *builder, int32_t code, snlp_expres
     case NL_NOT: return NOT(a);
     case NL_LOG10: return JOIN(OP_DIVIDE, JOIN(OP_LOG, a, 0), NUMBER(log(10)));
     case NL_QUOTIENT: return JOIN(OP_TRUNCATE, JOIN(OP_DIVIDE, a, b), 0);
+    case NL_LOGISTIC: return logistic(builder, a);
+    case NL_SIGNED_POWER: return signed_power(builder, a, b);
     default: a = NOT(a); return JOIN(OP_EQUAL, a, NOT(b));
     }
 }
@@ -81,8 +104,13 @@ static snlp_expression close_frame(snlp_parser *parser) {
     const snlp_frame *frame = &parser->frames.items[--parser->frames.count];
     snlp_expression *items = parser->operands.items + frame->base;
     const int64_t count = parser->operands.count - frame->base;
-    const snlp_op op = OPERATORS[frame->code].op;
     parser->operands.count = frame->base;
+    if (frame->code < 0) {
+        const snlp_expression call = snlp_nl_close_call(parser, -1 - frame->code, items, (int32_t)count);
+        if (frame->level > parser->level) parser->level = frame->level;
+        return call;
+    }
+    const snlp_op op = OPERATORS[frame->code].op;
     if (OPERATORS[frame->code].operands == LIST)
         return op ? reduce(parser->builder, op, items, count) : piecewise(parser, items, count);
     const snlp_expression second = count > 1 ? items[1] : 0;
@@ -113,6 +141,22 @@ static void refuse_operator(snlp_scanner *in, int32_t code) {
     else snlp_scan_fail(in, "o%d is not an operator", code);
 }
 
+static void push_frame(snlp_parser *parser, int32_t code, int32_t missing, double weight) {
+    const snlp_frame frame = {code, missing, (int32_t)parser->operands.count, (int32_t)parser->builder->nodes.count,
+                              weight, parser->level};
+    if (!SNLP_PUSH(parser->frames, frame) || !SNLP_RESERVE(parser->operands, 1)) parser->builder->failed = true;
+}
+
+static void open_call(snlp_parser *parser) {
+    snlp_scanner *in = &parser->in;
+    const snlp_calls *calls = &parser->file->calls;
+    const int32_t function = snlp_scan_index(in, calls->functions, "a function's index");
+    if (!in->failed && calls->names[function] < 0) snlp_scan_fail(in, "function %d is not declared", function);
+    push_frame(parser, -1 - function, snlp_scan_index(in, SNLP_MOST_ARGUMENTS + 1, "the number of arguments"), 0);
+    parser->level = 0;
+    snlp_scan_end_line(in);
+}
+
 static void open_frame(snlp_parser *parser, double weight) {
     snlp_scanner *in = &parser->in;
     const int32_t code = snlp_scan_index(in, INT32_MAX, "an operator code");
@@ -126,9 +170,7 @@ static void open_frame(snlp_parser *parser, double weight) {
         snlp_scan_end_line(in);
     }
     if (parser->frames.count) weight = next_weight(parser, &parser->frames.items[parser->frames.count - 1]);
-    const snlp_frame frame = {code, missing, (int32_t)parser->operands.count, (int32_t)parser->builder->nodes.count,
-                              weight};
-    if (!SNLP_PUSH(parser->frames, frame) || !SNLP_RESERVE(parser->operands, 1)) parser->builder->failed = true;
+    push_frame(parser, code, missing, weight);
 }
 
 snlp_expression snlp_nl_read_reference(snlp_parser *parser) {
@@ -139,6 +181,7 @@ snlp_expression snlp_nl_read_reference(snlp_parser *parser) {
     if (definition->state == SNLP_UNDEFINED) snlp_scan_fail(&parser->in, "v%d is used before it is defined", index);
     if (definition->state == SNLP_USED) snlp_reuse(parser->builder, definition->expression);
     definition->state = SNLP_USED;
+    if (definition->level > parser->level) parser->level = definition->level;
     return definition->expression;
 }
 
@@ -156,7 +199,8 @@ static snlp_expression read_leaf(snlp_parser *parser, char letter) {
     if (letter == 'v') leaf = snlp_nl_read_reference(parser);
     else if (letter == 'n' || letter == 's' || letter == 'l')
         leaf = snlp_number(parser->builder, read_constant(in, letter));
-    else if (letter == 'f' || letter == 'h') snlp_scan_fail(in, "imported functions are not supported");
+    else if (letter == 'h' && parser->frames.count && parser->frames.items[parser->frames.count - 1].code < 0)
+        leaf = snlp_nl_read_string(parser);
     else if (!in->failed) in->at--, snlp_scan_expected(in, "an operator, a variable or a constant");
     snlp_scan_end_line(in);
     return leaf;
@@ -180,8 +224,9 @@ snlp_expression snlp_nl_read_expression(snlp_parser *parser, int32_t row, double
             done = close_frame(parser);
         } else {
             const char letter = snlp_scan_letter(&parser->in, "the rest of an expression");
-            if (letter == 'o') {
-                open_frame(parser, weight);
+            if (letter == 'o' || letter == 'f') {
+                if (letter == 'o') open_frame(parser, weight);
+                else open_call(parser);
                 continue;
             }
             done = read_leaf(parser, letter);

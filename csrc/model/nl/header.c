@@ -55,9 +55,9 @@ static void take_counts(snlp_scanner *in, snlp_nl *file, int line, const int64_t
         refuse_any(in, counts[5], "logical constraints");
         file->n = (int32_t)counts[0], file->m = (int32_t)counts[1], file->objectives = (int32_t)counts[2];
         break;
-    case 3: refuse_any(in, counts[2], "complementarity constraints"); break;
     case 6: /* the third count is 1 for little-endian numbers and 2 for big-endian ones */
         if (file->binary && counts[2] > 2) snlp_scan_fail(in, "the binary numbers are not in IEEE format");
+        check_room(in, file->calls.functions = (int32_t)counts[1], "imported functions");
         in->swapped = counts[2] == (__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? 2 : 1);
         break;
     case 7: file->integers = (int32_t)(total < file->n ? total : file->n); break;

@@ -21,6 +21,8 @@ void snlp_nl_free(snlp_nl *file) {
         snlp_release(file->suffixes.items[k].values);
     }
     snlp_release(file->suffixes.items);
+    snlp_release(file->complements);
+    snlp_calls_free(&file->calls);
     snlp_builder_free(&file->builder);
     memset(file, 0, sizeof *file);
 }
@@ -40,8 +42,9 @@ static int32_t claim_row(reader *self, bool objective, int part) {
 }
 
 /* Only the first objective counts. */
-static double weight_of(const snlp_nl *file, int32_t row) {
-    return row > file->m ? 0 : row == file->m && file->maximize ? -1 : 1;
+static double weight_of(const snlp_parser *parser, int32_t row) {
+    const snlp_nl *file = parser->file;
+    return row > file->m || parser->arguments_only ? 0 : row == file->m && file->maximize ? -1 : 1;
 }
 
 /* For a linear part that came before the objective's sense. */
@@ -59,7 +62,7 @@ static void read_function(reader *self, bool objective) {
     }
     snlp_scan_end_line(&parser->in);
     const int64_t nodes = parser->builder->nodes.count;
-    const double weight = weight_of(parser->file, row);
+    const double weight = weight_of(parser, row);
     const snlp_expression rest = snlp_nl_read_expression(parser, row, weight);
     if (snlp_parser_ok(parser)) snlp_add_expression(parser->builder, row, weight, rest);
     parser->builder->nodes.count = nodes;
@@ -70,7 +73,7 @@ static void read_linear_part(reader *self, bool objective) {
     snlp_scanner *in = &parser->in;
     const int32_t n = parser->file->n, row = claim_row(self, objective, HAS_LINEAR_PART);
     const int32_t count = snlp_scan_index(in, (int64_t)n + 1, "the number of entries");
-    const double weight = weight_of(parser->file, row);
+    const double weight = weight_of(parser, row);
     snlp_scan_end_line(in);
     *(objective ? &self->gradient_entries : &self->jacobian_entries) += count;
     for (int32_t k = 0; k < count && !in->failed; k++) {
@@ -94,6 +97,7 @@ static void read_definition(snlp_parser *parser) {
     snlp_scan_index(in, INT32_MAX, "where the defined variable is used");
     snlp_scan_end_line(in);
     snlp_expression sum = 0;
+    parser->level = 0;
     for (int32_t k = 0; k < count && snlp_parser_ok(parser); k++) {
         snlp_expression term = snlp_nl_read_reference(parser);
         const double coefficient = snlp_scan_finite(in, "a coefficient");
@@ -103,17 +107,28 @@ static void read_definition(snlp_parser *parser) {
     }
     const snlp_expression rest = snlp_nl_read_expression(parser, 0, 0);
     parser->definitions[index - n] =
-        (snlp_definition){count ? snlp_apply(builder, OP_ADD, sum, rest, 0) : rest, SNLP_UNUSED};
+        (snlp_definition){count ? snlp_apply(builder, OP_ADD, sum, rest, 0) : rest, SNLP_UNUSED, parser->level};
 }
 
-static void read_bounds(snlp_scanner *in, int32_t count, double *lower, double *upper, bool *seen) {
+/* The row is not negative where its variable is at its lower bound, not positive at the upper one, and else zero. The
+ * file says which bounds are finite, but the bounds themselves decide. */
+static void read_complement(snlp_scanner *in, snlp_nl *file, int32_t row) {
+    snlp_scan_index(in, 4, "the kind of complementarity");
+    const int32_t variable = snlp_scan_index(in, (int64_t)file->n + 1, "the number of the complementary variable");
+    if (!variable) snlp_scan_fail(in, "the number of a complementary variable counts from 1");
+    if (file->complements || (file->complements = SNLP_ZEROS(int32_t, file->m))) file->complements[row] = variable;
+    else file->builder.failed = true;
+}
+
+static void read_bounds(snlp_scanner *in, snlp_nl *file, bool of_rows, bool *seen) {
+    double *lower = of_rows ? file->cl : file->lb, *upper = of_rows ? file->cu : file->ub;
     if (*seen) snlp_scan_fail(in, "the bounds are given twice");
     *seen = true;
     snlp_scan_end_line(in);
-    for (int32_t k = 0; k < count && !in->failed; k++) {
+    for (int32_t k = 0; k < (of_rows ? file->m : file->n) && !in->failed; k++) {
         const int kind = in->binary ? snlp_scan_letter(in, "a bound") - '0' : snlp_scan_index(in, 6, "a kind of bound");
-        if (kind == 5) snlp_scan_fail(in, "complementarity constraints are not supported");
-        if (kind < 0 || kind > 5) snlp_scan_fail(in, "%d is not a kind of bound", kind);
+        if (kind < 0 || kind > 4 + of_rows) snlp_scan_fail(in, "%d is not a kind of bound", kind);
+        else if (kind == 5) read_complement(in, file, k);
         lower[k] = kind == 0 || kind == 2 || kind == 4 ? snlp_scan_number(in, "a bound") : -INFINITY;
         upper[k] = kind == 0 || kind == 1 ? snlp_scan_number(in, "a bound") : kind == 4 ? lower[k] : INFINITY;
         snlp_scan_end_line(in);
@@ -159,16 +174,6 @@ static void read_suffix(snlp_scanner *in, snlp_nl *file) {
     }
 }
 
-static void refuse_function(snlp_scanner *in) {
-    char name[64];
-    snlp_scan_index(in, INT32_MAX, "a function's index");
-    snlp_scan_index(in, 2, "a function's type");
-    if (in->binary) snlp_scan_bytes(in, name, sizeof(int32_t), "the number of arguments");
-    else snlp_scan_number(in, "the number of arguments");
-    snlp_scan_name(in, name, sizeof name);
-    snlp_scan_fail(in, "imported functions are not supported, and the model uses \"%s\"", name);
-}
-
 static void read_segment(reader *self) {
     snlp_scanner *in = &self->parser.in;
     snlp_nl *file = self->parser.file;
@@ -179,8 +184,8 @@ static void read_segment(reader *self) {
     case 'J':
     case 'G': read_linear_part(self, letter == 'G'); break;
     case 'V': read_definition(&self->parser); break;
-    case 'r': read_bounds(in, file->m, file->cl, file->cu, &self->has_ranges); break;
-    case 'b': read_bounds(in, file->n, file->lb, file->ub, &self->has_bounds); break;
+    case 'r': read_bounds(in, file, true, &self->has_ranges); break;
+    case 'b': read_bounds(in, file, false, &self->has_bounds); break;
     case 'x': read_start(in, file->n, file->x0); break;
     case 'd':
         if (file->duals || (file->duals = SNLP_ZEROS(double, file->m))) read_start(in, file->m, file->duals);
@@ -189,7 +194,7 @@ static void read_segment(reader *self) {
     case 'k':
     case 'K': skip_column_counts(in, file->n); break;
     case 'S': read_suffix(in, file); break;
-    case 'F': refuse_function(in); break;
+    case 'F': snlp_nl_read_declaration(&self->parser); break;
     case 'L': snlp_scan_fail(in, "logical constraints are not supported"); break;
     default: in->at--, snlp_scan_expected(in, "the letter of a segment");
     }
@@ -209,22 +214,25 @@ static void check_complete(reader *self) {
     if (self->gradient_entries < file->gradient_entries) snlp_scan_expected(in, "the rest of the objective's gradient");
 }
 
-snlp_status snlp_nl_read(const char *data, int64_t length, snlp_nl *file) {
+static snlp_status read_file(const char *data, int64_t length, bool arguments_only, int32_t rows, snlp_nl *file) {
     memset(file, 0, sizeof *file);
     const snlp_scanner scanner = {
         .begin = data, .at = data, .record = data, .end = data + length, .message = file->message};
-    reader self = {.parser = {.in = scanner, .file = file, .builder = &file->builder}};
+    reader self = {
+        .parser = {.in = scanner, .file = file, .builder = &file->builder, .arguments_only = arguments_only}};
     snlp_parser *parser = &self.parser;
     snlp_nl_read_header(&parser->in, file);
     if (parser->in.failed) return SNLP_BAD_ARGUMENT;
 
-    snlp_builder_init(&file->builder, file->n, file->m);
+    snlp_builder_init(&file->builder, file->n, arguments_only ? rows : file->m);
     if (!(file->x0 = SNLP_ZEROS(double, file->n)) || !(file->lb = SNLP_NEW(double, file->n)) ||
         !(file->ub = SNLP_NEW(double, file->n)) || !(file->cl = SNLP_NEW(double, file->m)) ||
         !(file->cu = SNLP_NEW(double, file->m)) ||
+        !(file->calls.names = SNLP_NEW(int32_t, file->calls.functions)) ||
         !(parser->definitions = SNLP_ZEROS(snlp_definition, file->defined)) ||
         !(self.parts = SNLP_ZEROS(uint8_t, (int64_t)file->m + file->objectives)))
         file->builder.failed = true;
+    else memset(file->calls.names, -1, (size_t)file->calls.functions * sizeof(int32_t));
     while (snlp_parser_ok(parser) && parser->in.at < parser->in.end) read_segment(&self);
     if (snlp_parser_ok(parser)) check_complete(&self);
 
@@ -233,4 +241,12 @@ snlp_status snlp_nl_read(const char *data, int64_t length, snlp_nl *file) {
     snlp_release(parser->frames.items);
     snlp_release(parser->operands.items);
     return file->builder.failed ? SNLP_OUT_OF_MEMORY : parser->in.failed ? SNLP_BAD_ARGUMENT : SNLP_OK;
+}
+
+snlp_status snlp_nl_read(const char *data, int64_t length, snlp_nl *file) {
+    return read_file(data, length, false, 0, file);
+}
+
+snlp_status snlp_nl_read_arguments(const char *data, int64_t length, int32_t rows, snlp_nl *file) {
+    return read_file(data, length, true, rows, file);
 }

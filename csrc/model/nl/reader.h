@@ -3,6 +3,7 @@
 #define SNLP_NL_READER_H
 
 #include "model/builder.h"
+#include "model/nl/calls.h"
 #include "model/nl/scanner.h"
 #include "sparsenlp.h"
 
@@ -23,6 +24,8 @@ typedef struct {
     bool binary, maximize;
     double *x0, *lb, *ub, *cl, *cu;
     double *duals; /* NULL if the file has none */
+    int32_t *complements; /* NULL, or by constraint: one more than the variable that it complements, or zero */
+    snlp_calls calls;
     SNLP_LIST(snlp_suffix) suffixes;
     snlp_builder builder; /* the first objective, negated if it is to be maximized, and the constraints */
     char message[SNLP_MESSAGE_LENGTH];
@@ -31,6 +34,10 @@ typedef struct {
 /* A zero byte must follow the `length` bytes of data. SNLP_BAD_ARGUMENT means that the file is malformed or
  * unsupported, and the message says where and why. The result must be freed whatever the status. */
 snlp_status snlp_nl_read(const char *data, int64_t length, snlp_nl *file);
+
+/* Reads a file again, after snlp_nl_read found `rows` arguments of calls in it. The builder gets those as its rows. */
+snlp_status snlp_nl_read_arguments(const char *data, int64_t length, int32_t rows, snlp_nl *file);
+
 void snlp_nl_free(snlp_nl *file);
 
 #endif
