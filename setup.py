@@ -1,7 +1,8 @@
-"""Builds the extension modules. Everything else about the package is in pyproject.toml."""
+"""Builds the extension modules and the shared library. Everything else about the package is in pyproject.toml."""
 
 import os
 import shutil
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -19,6 +20,11 @@ MODULES = {
 
 # No -march: kernels for wider vectors are compiled per function and chosen at run time.
 FLAGS = ["-std=gnu11", "-O3", "-g0", "-fno-math-errno", "-fno-wrapv", "-fvisibility=hidden", "-pthread"]
+
+# The modules and the library share their compiled files. Each binds its calls to its own copy.
+EXPORTS = ["-include", "csrc/library/exports.h"]
+LINK_FLAGS = ["-pthread", *(["-Wl,-Bsymbolic"] if sys.platform == "linux" else [])]
+LIBRARY = "sparsenlp.lib.libsparsenlp"
 
 # What Cython writes is long and only passes arguments on: optimizing it harder buys nothing but a slower build.
 GLUE_FLAGS = ["-O1"]
@@ -38,19 +44,45 @@ def extension(name: str, folders: list[str]) -> Extension:
         depends=["setup.py", *files(["include", "base", *folders], "*.h")],
         include_dirs=["csrc/include", "csrc"],
         extra_compile_args=FLAGS,
-        extra_link_args=["-pthread"],
+        extra_link_args=LINK_FLAGS,
+    )
+
+
+def library() -> Extension:
+    """Built like a module, but without Python. `sparsenlp.get_library()` finds it."""
+    folders, linux = ["base", "linalg", "library"], sys.platform == "linux"
+    return Extension(
+        LIBRARY,
+        files(folders, "*.c"),
+        depends=["setup.py", *files(["include", *folders], "*.h")],
+        include_dirs=["csrc/include", "csrc"],
+        libraries=["m", "dl"] if linux else [],
+        extra_compile_args=FLAGS,
+        # Its threads outlive a call, so it must stay when Ipopt closes it.
+        extra_link_args=LINK_FLAGS + (["-Wl,-soname,libsparsenlp.so,-z,nodelete"] if linux else []),
     )
 
 
 class BuildInParallel(build_ext):
     """Compiles the files of each module on all processors. Setuptools itself takes them one by one."""
 
+    def get_ext_filename(self, name: str) -> str:
+        if name.endswith("libsparsenlp"):
+            return os.path.join(*name.split(".")) + (".dylib" if sys.platform == "darwin" else ".so")
+        return super().get_ext_filename(name)
+
+    def copy_extensions_to_source(self) -> None:
+        os.makedirs("sparsenlp/lib", exist_ok=True)
+        super().copy_extensions_to_source()
+
     def build_extensions(self) -> None:
-        compile_files = self.compiler.compile
+        compile_files, compiled = self.compiler.compile, {}
 
         def compile_one(source: str, extra_postargs: list[str], **options: object) -> str:
-            flags = extra_postargs if source.startswith("csrc") else extra_postargs + GLUE_FLAGS
-            return compile_files([source], extra_postargs=flags, **options)[0]
+            if source not in compiled:
+                flags = extra_postargs + (EXPORTS if source.startswith("csrc") else GLUE_FLAGS)
+                (compiled[source],) = compile_files([source], extra_postargs=flags, **options)
+            return compiled[source]
 
         processors = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         with ThreadPoolExecutor(processors) as pool:
@@ -74,5 +106,6 @@ setup(
         [extension(*module) for module in MODULES.items()],
         build_dir="build/cython",
         compiler_directives={"language_level": 3, "auto_pickle": False, "binding": False},
-    ),
+    )
+    + [library()],
 )

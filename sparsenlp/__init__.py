@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from sparsenlp import linalg as linalg
     from sparsenlp import problems as problems
     from sparsenlp._include import get_include as get_include
+    from sparsenlp._include import get_library as get_library
     from sparsenlp._stored import restore as restore
     from sparsenlp.interfaces._scipy import minimize as minimize
     from sparsenlp.interfaces._scipy import scipy_method as scipy_method
@@ -36,6 +37,7 @@ _HOMES = {
     "solve": "solver._solve",
     "solve_qp": "solver._solve_qp",
     "get_include": "_include",
+    "get_library": "_include",
     "restore": "_stored",
 }
 _PACKAGES = ("linalg", "problems")

@@ -9,6 +9,8 @@ static snlp_isa supported(void) {
     if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
         return SNLP_AVX512;
     return SNLP_AVX2;
+#elif defined(__aarch64__)
+    return SNLP_NEON;
 #else
     return SNLP_PORTABLE;
 #endif

@@ -41,7 +41,7 @@ typedef struct snlp_factor snlp_factor;
 
 /* Orders and analyzes a pattern of order n. `values` may be NULL; typical values let the analysis pair rows that have
  * a weak diagonal into 2x2 pivots. `permutation`, if not NULL, lists the rows in the order to eliminate them. Without
- * one, the Python extension and its C table use AMD or METIS, and the plain library keeps the given order. */
+ * one, the analysis orders by minimum degree or by nested dissection. */
 snlp_status snlp_analyze(int32_t n, const int64_t *start, const int32_t *index, const double *values,
                          const int32_t *permutation, snlp_symbolic **symbolic);
 

@@ -7,6 +7,7 @@ import ctypes
 import importlib.machinery
 import importlib.util
 import os
+import warnings
 
 _MINIMUM_DEGREE = 1  # an snlp_ordering
 _METIS_OPTIONS = 40
@@ -18,7 +19,7 @@ def _library(package: str, module: str) -> ctypes.CDLL:
         for suffix in importlib.machinery.EXTENSION_SUFFIXES:
             if os.path.exists(path := os.path.join(folder, module + suffix)):
                 return ctypes.CDLL(path)
-    raise ImportError(f"sparsenlp needs an ordering from {package}: pip install {package.replace('_', '-')}")
+    raise ImportError(f"{package.replace('_', '-')} is not installed")
 
 
 def _metis() -> ctypes.CDLL:
@@ -26,11 +27,19 @@ def _metis() -> ctypes.CDLL:
     options = (ctypes.c_int64 * (2 * _METIS_OPTIONS))()
     library.METIS_SetDefaultOptions(options)  # sets each to -1, which shows how wide they are
     if options[_METIS_OPTIONS - 1] != -1:
-        raise ImportError("sparsenlp needs a pymetis built with 64-bit indices, as its wheels are")
+        raise ImportError("this pymetis is not built with 64-bit indices")
     return library
 
 
 def address(ordering: int) -> int:
-    """The address of amd_l_order or of METIS_NodeND."""
-    code = _library("suitesparse_amd", "_amd").amd_l_order if ordering == _MINIMUM_DEGREE else _metis().METIS_NodeND
+    """The address of amd_l_order or of METIS_NodeND, or zero for our own code. Neither package promises its symbols."""
+    if os.environ.get("SPARSENLP_ORDERINGS") == "own":
+        return 0
+    by_degree = ordering == _MINIMUM_DEGREE
+    try:
+        code = _library("suitesparse_amd", "_amd").amd_l_order if by_degree else _metis().METIS_NodeND
+    except (ImportError, OSError, AttributeError) as error:
+        name, kind = ("AMD", "minimum degree") if by_degree else ("METIS", "nested dissection")
+        warnings.warn(f"{name} cannot be loaded, so sparsenlp's own {kind} takes its place ({error})", stacklevel=2)
+        return 0
     return ctypes.cast(code, ctypes.c_void_p).value or 0

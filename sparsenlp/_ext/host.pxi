@@ -17,6 +17,9 @@ cdef extern from *:
 cdef extern from "linalg/order/order.h" nogil:
     void snlp_set_orderings(void *(*find)(int ordering) noexcept nogil)
 
+cdef extern from "linalg/order/own.h" nogil:
+    void *snlp_own_ordering(int ordering)
+
 import threading
 
 from cpython.exc cimport PyErr_SetNone
@@ -56,7 +59,8 @@ cdef int interrupted() noexcept nogil:
 cdef int load_ordering(int ordering) except -1:
     from sparsenlp._ext import _orderings
 
-    ordering_codes[ordering] = <void *><size_t>_orderings.address(ordering)
+    cdef size_t found = _orderings.address(ordering)
+    ordering_codes[ordering] = <void *>found if found else snlp_own_ordering(ordering)
     return 0
 
 

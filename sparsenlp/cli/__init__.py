@@ -57,6 +57,11 @@ def _dispatch(arguments: list[str], as_ipopt: bool) -> int:
     if first in ("-v", "--version"):
         print(_AS_IPOPT if as_ipopt or first == "--version" else f"sparsenlp {__version__}")
         return 0
+    if arguments in (["--library"], ["--include"]):
+        from sparsenlp._include import get_include, get_library
+
+        print(get_library() if first == "--library" else get_include())
+        return 0
     target, rest = (_COMMANDS[first], arguments[1:]) if first in _COMMANDS else ("_file:solve_file", arguments)
     if target.startswith(("_file:", "_solve:")) and _HELP & {first, *rest}:
         target = "_help:show_help"

@@ -11,6 +11,7 @@ usage: sparsenlp MODEL.nl [key=value ...]          solve a model, with an iterat
        sparsenlp demo [NAME] [SIZE] [key=value]    solve an example: {examples}
        sparsenlp factor MATRIX.mtx [--help]        inertia, fill, times and backward error of an LDL' factorization
        sparsenlp stand-in FOLDER                   write FOLDER/ipopt, for programs that look for Ipopt
+       sparsenlp --library | --include             the path of the shared library, or the folder of its header
        sparsenlp -v                                the version
 
   --json           print the result as JSON; a log, if asked for, goes to standard error

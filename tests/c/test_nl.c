@@ -16,7 +16,8 @@ typedef struct {
     uint64_t state;
 } writer;
 
-/* A line of text or a binary record. In the layout, i is an int, f a double, w a word, and the rest is literal. */
+/* A line of text or a binary record. In the layout, i is an int, f a double, w a word, @ the letter f, and the rest is
+ * literal. */
 static void record(writer *out, const char *layout, ...) {
     va_list fields;
     va_start(fields, layout);
@@ -32,7 +33,7 @@ static void record(writer *out, const char *layout, ...) {
             out->length +=
                 out->binary ? (memcpy(at, &(int32_t){3}, 4), memcpy(at + 4, "ref", 3), 7) : sprintf(at, "ref");
         } else if (*kind != ' ' || !out->binary) {
-            out->data[out->length++] = *kind;
+            out->data[out->length++] = *kind == '@' ? 'f' : *kind;
         }
     }
     if (!out->binary) out->data[out->length++] = '\n';
@@ -54,7 +55,7 @@ static void write_expression(writer *out, int budget) {
     else if (choice < 7) record(out, "oi", binary[below(&out->state, 26)]), operands = 2;
     else if (choice < 8 && budget % 3) record(out, "oi", 35), operands = 3;
     else if (choice < 8) {
-        record(out, "fii", 0, 1 + (operands = below(&out->state, 5)));
+        record(out, "@ii", 0, 1 + (operands = below(&out->state, 5)));
         record(out, out->binary ? "hw" : "h3:w");
     } else if (choice < 9 || budget % 2) {
         record(out, "oi", lists[below(&out->state, 8)]);

@@ -43,7 +43,7 @@ def test_ipopt_v2_reads_the_log_without_complaint(ipopt, caplog):
 
 def test_appsi_finds_each_line_of_the_sol_file(ipopt):
     solver = pytest.importorskip("pyomo.contrib.appsi.solvers").Ipopt()
-    solver.config.executable = ipopt
+    solver.config.executable.set_path(ipopt)
     if not solver.available():
         pytest.skip("this Pyomo lacks appsi's extension")
     model = hs071.pyomo_model()

@@ -2,7 +2,6 @@
 
 import importlib
 import shutil
-import subprocess
 
 import hs071
 import numpy as np
@@ -18,7 +17,7 @@ def solver(request, monkeypatch):
     if request.param == "command":
         return pe.SolverFactory("asl:sparsenlp")
     importlib.import_module("sparsenlp.interfaces.pyomo")
-    monkeypatch.setattr(subprocess, "run", pytest.fail)
+    monkeypatch.setattr("pyomo.opt.solver.shellcmd.subprocess", None)
     return pe.SolverFactory("sparsenlp")
 
 

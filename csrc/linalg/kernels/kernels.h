@@ -92,11 +92,13 @@ typedef struct snlp_kernels {
     snlp_sweeps sweeps[2]; /* for one lane, and for SNLP_LANES */
 } snlp_kernels;
 
-extern const snlp_kernels snlp_portable_kernels, snlp_avx2_kernels, snlp_avx512_kernels;
+extern const snlp_kernels snlp_portable_kernels, snlp_avx2_kernels, snlp_avx512_kernels, snlp_neon_kernels;
 
 static inline const snlp_kernels *snlp_kernels_for(snlp_isa isa) {
 #ifdef __x86_64__
     if (isa != SNLP_PORTABLE) return isa == SNLP_AVX512 ? &snlp_avx512_kernels : &snlp_avx2_kernels;
+#elif defined(__aarch64__)
+    if (isa == SNLP_NEON) return &snlp_neon_kernels;
 #endif
     (void)isa;
     return &snlp_portable_kernels;

@@ -6,6 +6,8 @@
 
 #if WIDTH > 2
 #include <immintrin.h>
+#elif defined(NEON)
+#include <arm_neon.h>
 #endif
 
 typedef double vec __attribute__((vector_size(8 * WIDTH)));
@@ -38,6 +40,8 @@ INLINE vec multiply_add(vec a, vec b, vec c) {
     return _mm512_fmadd_pd(a, b, c);
 #elif WIDTH == 4
     return _mm256_fmadd_pd(a, b, c);
+#elif defined(NEON)
+    return vfmaq_f64(c, a, b);
 #else
     return a * b + c;
 #endif
@@ -48,6 +52,8 @@ INLINE vec larger(vec a, vec b) {
     return _mm512_max_pd(a, b);
 #elif WIDTH == 4
     return _mm256_max_pd(a, b);
+#elif defined(NEON)
+    return vbslq_f64(vcgtq_f64(a, b), a, b); /* as on x86, b wins against NaN */
 #else
     return (vec)((mask)keep(a > b, a) | (mask)keep(~(a > b), b));
 #endif

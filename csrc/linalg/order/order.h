@@ -79,7 +79,8 @@ typedef enum { SNLP_GIVEN_ORDER, SNLP_MINIMUM_DEGREE, SNLP_NESTED_DISSECTION } s
 snlp_status snlp_order(const snlp_graph *graph, snlp_tree *tree, snlp_ordering *used);
 
 /* The host supplies the ordering codes: `find` returns the address of AMD's amd_l_order for SNLP_MINIMUM_DEGREE, and of
- * METIS_NodeND, built with 64-bit indices, for SNLP_NESTED_DISSECTION; or NULL when it has none. */
+ * METIS_NodeND, built with 64-bit indices, for SNLP_NESTED_DISSECTION; or NULL after an error. Without a host,
+ * and wherever a host returns them, our own codes serve: see own.h. */
 void snlp_set_orderings(void *(*find)(int ordering));
 
 #endif

@@ -4,6 +4,7 @@
 
 #include "base/interrupt.h"
 #include "linalg/order/order.h"
+#include "linalg/order/own.h"
 
 typedef int amd_function(int64_t n, const int64_t *start, const int64_t *index, int64_t *order, double *control,
                          double *info);
@@ -25,9 +26,9 @@ static const double DISSECT_ABOVE = 8000;
 /* No dissection makes a factor this many times smaller. */
 static const double BEST_SAVING = 16;
 
-static void *(*find_code)(int ordering);
+static void *(*find_code)(int ordering) = snlp_own_ordering;
 
-void snlp_set_orderings(void *(*find)(int ordering)) { find_code = find; }
+void snlp_set_orderings(void *(*find)(int ordering)) { find_code = find ? find : snlp_own_ordering; }
 
 /* METIS keeps its random state in globals, so calls take turns. */
 static pthread_mutex_t metis_turn = PTHREAD_MUTEX_INITIALIZER;
@@ -118,7 +119,7 @@ snlp_status snlp_order(const snlp_graph *g, snlp_tree *tree, snlp_ordering *used
     sparse_part *part = set_dense_aside(g);
     if (!part) return SNLP_OUT_OF_MEMORY;
     const int64_t edges = part->start[part->nodes];
-    *used = find_code && edges && part->nodes > TOO_FEW_TO_ORDER ? SNLP_MINIMUM_DEGREE : SNLP_GIVEN_ORDER;
+    *used = edges && part->nodes > TOO_FEW_TO_ORDER ? SNLP_MINIMUM_DEGREE : SNLP_GIVEN_ORDER;
     snlp_status status = order_by(*used, g, &part, tree);
     snlp_tree other = {0};
     const bool hopeless = !snlp_fits_in_memory(sizeof(double) * tree->entries / BEST_SAVING);
