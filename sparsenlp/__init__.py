@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from sparsenlp.modelling import Model as Model
     from sparsenlp.run._result import Result as Result
     from sparsenlp.run._result import Status as Status
+    from sparsenlp.solver._sensitivity import sensitivity as sensitivity
     from sparsenlp.solver._solve import solve as solve
     from sparsenlp.solver._solve_qp import solve_qp as solve_qp
 
@@ -36,6 +37,7 @@ _HOMES = {
     "Status": "run._result",
     "solve": "solver._solve",
     "solve_qp": "solver._solve_qp",
+    "sensitivity": "solver._sensitivity",
     "get_include": "_include",
     "get_library": "_include",
     "restore": "_stored",

@@ -29,8 +29,7 @@ class Compiled:
     def by_parameter(self, index: Indices) -> Tapes:
         """Tapes whose variables are the model's and then all its parameters. They can be differentiated by those in
         the given block; the others may be read as parameters."""
-        first = int(index.min(initial=self._parameters))
-        end = first + index.size
+        first, end = int(index.min(initial=self._parameters)), int(index.max(initial=-1)) + 1
 
         def free(old: Expression, node: Expression) -> Expression:
             if node._op != "parameter" or not ((node._data >= first) & (node._data < end)).any():

@@ -429,6 +429,12 @@ class Model(Stored):
                 raise ValueError(f"parameter {block.name} is NaN" + (f" at position {position}" if block.ndim else ""))
         return np.concatenate([np.empty(0), *(block.value.ravel() for block in blocks)])
 
+    def _parameters_in(self, setting: str) -> Indices:
+        """For each variable and then each constraint, which parameter a setting is, or -1."""
+        settings = ((getattr(block, setting), block.shape) for block in self._all(Variable) + self._all(Constraint))
+        parts = (np.broadcast_to(s._data if isinstance(s, Expression) else -1, shape) for s, shape in settings)
+        return np.concatenate([np.empty(0, int), *(part.ravel() for part in parts)])
+
     def _problem(self) -> Problem:
         """The problem for the present bounds, start and parameters. The tapes last until the expressions change."""
         variables, constraints, parameters = self._all(Variable), self._all(Constraint), self._parameters()

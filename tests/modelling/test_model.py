@@ -175,3 +175,15 @@ def test_mistakes_are_named(mistake, error, message):
     model = Model()
     with pytest.raises(error, match=message):
         mistake(model, model.variable(3, name="x"))
+
+
+def test_scales_reach_the_problem():
+    model = Model()
+    model.variable(2)
+    x = model.variable(2, scale=[1e-9, np.nan], name="x")
+    assert np.array_equal(model._problem().x_scale, [np.nan, np.nan, 1e-9, np.nan], equal_nan=True)
+    model.constraint(x**2 <= 1, scale=model.parameter(1e5))
+    assert pickle.loads(pickle.dumps(model))._problem().c_scale.tolist() == [1e5, 1e5]
+    x.scale[1] = 0
+    with pytest.raises(ValueError, match=r"positive.*x\[1\]"):
+        model._problem()
