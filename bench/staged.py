@@ -38,7 +38,7 @@ def nonconvex(family: str, order: int) -> Blocks:
 
 
 def two_stage(first_stage: str, blocks: Blocks) -> Any:
-    return linalg.two_stage(blocks.H, blocks.J, 1e-8, first_stage=first_stage)
+    return linalg.two_stage(blocks.H, blocks.J, 0.0, first_stage=first_stage)
 
 
 def convexify(method: str, blocks: Blocks) -> Any:
@@ -83,7 +83,7 @@ def measure(name: str, blocks: Blocks, repeats: int) -> tuple[float, float, str]
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--order", type=int, default=100_000)
-    parser.add_argument("--families", default="saddle2d,control")
+    parser.add_argument("--families", default="saddle2d,control,power_grid")
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     for family in options.families.split(","):

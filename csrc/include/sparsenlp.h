@@ -102,7 +102,8 @@ snlp_status snlp_analyze_tiles(int32_t n, const int64_t *start, const int32_t *i
 
 typedef enum { SNLP_TILING = 0, SNLP_SEARCH = 1, SNLP_REFINED_SEARCH = 2, SNLP_CHOLESKY = 3 } snlp_first_stage;
 
-/* Chooses a first stage, and factors K in an order that keeps its tiles together. `stage` receives 1 or 2 for each row.
+/* Chooses a first stage, which has a positive eigenvalue for each of its variables and a negative one for each of its
+ * constraints, and factors K. `stage` receives 1 or 2 for each row.
  * `tile` receives, for each constraint, the variable of its tile in the first stage, or -1. The new handle gives the
  * inertia of K and solves with it. */
 snlp_status snlp_two_stage(int32_t n, const int64_t *start, const int32_t *index, const double *values,
@@ -112,7 +113,7 @@ snlp_status snlp_two_stage(int32_t n, const int64_t *start, const int32_t *index
 typedef enum {
     SNLP_DIAGONAL = 0,           /* multiples of the identity on H, until one is enough */
     SNLP_FULL_DIAGONAL = 1,      /* the same, while D shrinks towards half its value */
-    SNLP_INERTIA_CONTROLLING = 2 /* one pass that raises pivots; after snlp_analyze_tiles, those of the second stage */
+    SNLP_INERTIA_CONTROLLING = 2 /* one pass that raises pivots; after snlp_analyze_tiles, mostly those outside tiles */
 } snlp_convexification;
 
 /* Factors K + diag(change), which has the inertia (variables, n - variables, 0). The n changes are zero if K has it.

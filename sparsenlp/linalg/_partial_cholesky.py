@@ -60,5 +60,25 @@ class PartialCholesky:
 
 
 def partial_cholesky(H: Sparse) -> PartialCholesky:
-    """Takes every acceptable positive pivot of a sparse symmetric H, and postpones the rest."""
+    """Takes every acceptable positive pivot of a sparse symmetric H, and postpones the rest.
+
+    Parameters
+    ----------
+    H : sparse or dense matrix
+        Symmetric, in full or as one triangle.
+
+    Returns
+    -------
+    PartialCholesky
+        The rows ``perm[:size]`` form a positive definite block. It has that block's ``factor`` and ``solve``, its
+        ``schur_complement``, and ``negative_curvature``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sparsenlp import linalg
+    >>> P = linalg.partial_cholesky(np.diag([4.0, -1.0]))
+    >>> P.perm[: P.size].tolist(), abs(P.negative_curvature()).tolist()
+    ([0], [0.0, 1.0])
+    """
     return PartialCholesky(H)

@@ -17,6 +17,7 @@ from random_matrices import (
     symmetric,
     with_dependent_rows,
 )
+from scipy.sparse.linalg import splu
 
 from sparsenlp import linalg
 
@@ -83,32 +84,108 @@ def test_negative_curvature_that_only_the_off_diagonal_shows():
     assert d @ H @ d < -0.1 and np.linalg.norm(d) == pytest.approx(1)
 
 
+def assert_stages(T, K, n):
+    """The first stage has its inertia and solves, and the second is its Schur complement."""
+    A, (first, second) = dense(K), T.stages
+    assert sorted([*first, *second]) == list(range(len(A))) and T.sizes == (len(first), len(second))
+    K11, K21, variables = A[np.ix_(first, first)], A[np.ix_(second, first)], np.count_nonzero(first < n)
+    assert T.first.inertia == dense_inertia(K11, 1e-14) == (variables, len(first) - variables, 0)
+    if len(first):
+        assert_solves(T.first, sp.csc_array(K11), np.random.default_rng(0))
+    S = A[np.ix_(second, second)] - K21 @ np.linalg.solve(K11, K21.T)
+    assert np.allclose(T.second @ np.eye(len(second)), S, atol=1e-6 * abs(S).max(initial=1))
+    return S
+
+
 @pytest.mark.parametrize("shape", JACOBIANS)
 @pytest.mark.parametrize("first_stage", FIRST_STAGES)
 def test_two_stage(first_stage, shape):
     for rng, H, J, D in saddle_points(shape):
-        T, K, n = linalg.two_stage(H, J, D, first_stage=first_stage), kkt(H, J, D), H.shape[0]
+        T, K, (m, n) = linalg.two_stage(H, J, D, first_stage=first_stage), kkt(H, J, D), J.shape
         assert not has_gap(K) or T.inertia == dense_inertia(K)
         assert_solves(T, K, rng)
-        first, second = T.stages
-        assert sorted([*first, *second]) == list(range(K.shape[0])) and T.sizes == (len(first), len(second))
-        A, rows = dense(K), T.tiles + [0, n]
+        S, (first, second), A, rows = assert_stages(T, K, n), T.stages, dense(K), T.tiles + [0, n]
         assert len(set(rows.ravel())) == rows.size and set(rows.ravel()) <= set(first)
         assert all(np.linalg.det(A[np.ix_(tile, tile)]) < 0 for tile in rows)
-        variables = first[first < n]
+        variables, others = first[first < n], second[second < n]
+        H11, H21 = A[np.ix_(variables, variables)], A[np.ix_(others, variables)]
+        # The constraints that are left out depend on those that are in.
+        columns = variables if first_stage in ("search", "cholesky") else np.arange(n)
+        bare = A[n:][np.broadcast_to(D, m) == 0][:, columns]
+        rank = np.linalg.matrix_rank(bare) if bare.size else 0
+        assert np.count_nonzero(second >= n) == len(bare) - rank
         if first_stage == "tiling":
-            assert rows.size == len(first)
-            assert np.any(D) or len(rows) == sp.csgraph.structural_rank(sp.csr_matrix(J.toarray()))
+            assert len(variables) <= m and (np.any(D) or rows.size == len(first))
         elif first_stage == "refined":
-            assert dense_inertia(A[np.ix_(first, first)], 0) == (len(variables), len(first) - len(variables), 0)
+            assert (S.diagonal() < 1e-3).all()  # no variable can join
         else:
-            assert (np.linalg.eigvalsh(A[np.ix_(variables, variables)]) > 0).all()
+            assert (np.linalg.eigvalsh(H11) > 0).all()
+            assert (A.diagonal()[others] - (H21 * np.linalg.solve(H11, H21.T).T).sum(axis=1) < 1e-3).all()
+        if first_stage == "cholesky":
+            P = linalg.partial_cholesky(H)
+            assert sorted(P.perm[: P.size]) == list(variables)
+
+
+def test_the_four_first_stages_differ():
+    # Variable 1 has the smallest diagonal, and rules out 0. Variable 2 is concave, but leads the constraint.
+    H = sp.block_diag([np.array([[1.0, 1.0], [1.0, 1e-8]]), [[-1.0]], [[1.0]]])
+    found = {kind: linalg.two_stage(H, [[0, 0, 4.0, 1.0]], 0.5, kind).stages[0].tolist() for kind in FIRST_STAGES}
+    assert found == {"tiling": [2, 4], "search": [1, 3, 4], "cholesky": [0, 3, 4], "refined": [0, 2, 3, 4]}
+
+
+def test_the_second_stage_of_a_tiling_is_the_reduced_hessian():
+    rng = np.random.default_rng(0)
+    for _ in range(60):
+        H, J = dense(symmetric(rng, 9)), rng.integers(-1, 2, (6, 9)) * rng.integers(1, 3, 9) * 1.0
+        if np.linalg.matrix_rank(J) == 6:
+            T = linalg.two_stage(H, J)
+            assert T.first.inertia == (6, 6, 0)
+            basis, Z = T.stages[0][:6], np.eye(9)[:, T.stages[1]]
+            Z[basis] = -np.linalg.solve(J[:, basis], J[:, T.stages[1]])
+            assert np.allclose(T.second @ np.eye(3), Z.T @ H @ Z)
+
+
+def hard_jacobian(kind, m):
+    """Of full rank, but the entries that a matching prefers form a singular or nearly singular basis."""
+    rng = np.random.default_rng(0)
+    if kind == "network":
+        tails, heads = np.r_[1 : m + 1, 0 : m - 1], np.r_[0:m, 2 : m + 1]
+        arcs, weights = np.tile(np.arange(len(tails)), 2), np.tile(rng.uniform(0.5, 2, len(tails)), 2)
+        return sp.csr_array((np.repeat([1, -1], len(tails)) * weights, (np.r_[tails, heads], arcs)))[1:]
+    if kind == "unstable":
+        return sp.hstack([sp.diags([1.0, -0.9, -0.9], [0, -1, -2], shape=(m, m)), 0.1 * sp.identity(m)])
+    blocks = sp.kron(sp.identity(m // 2), [[2.0, 2, 1], [2, 2, 0]], format="csr")
+    if kind == "blocks":
+        return blocks
+    rows = sp.vstack([blocks, blocks[:1]])  # only the dense column tells the last row from the first
+    return sp.hstack([rows, rng.uniform(1, 2, (m + 1, 1))])
+
+
+@pytest.mark.parametrize("kind", ["blocks", "network", "unstable", "dense column"])
+@pytest.mark.parametrize("m", [2, 150, 6000])
+def test_the_tiles_of_a_full_rank_jacobian_are_a_well_conditioned_basis(kind, m):
+    J = sp.csc_array(hard_jacobian(kind, m))
+    (m, n), rng = J.shape, np.random.default_rng(0)
+    T = linalg.two_stage(diagonal_matrix(rng.normal(size=n)), J)
+    assert T.first.inertia == (m, m, 0) and len(T.tiles) == m
+    assert abs(splu(J[:, T.stages[0][:m]]).solve(rng.normal(size=m))).max() < 1e5
 
 
 def test_the_refined_search_keeps_variables_that_only_the_constraints_make_convex():
     H, J = -sp.identity(50), full_rank(np.random.default_rng(0), 50, 50)
     assert linalg.two_stage(H, J, 1e-6, "search").sizes == (50, 50)
     assert linalg.two_stage(H, J, 1e-6, "refined").sizes == (100, 0)
+
+
+def test_the_convexifications_differ():
+    H, J = np.diag([-3.0, -3, -2, 5, -1]), np.array([[2.0, 1, 1, 0, 0]])
+    C = {method: linalg.convexify(H, J, 1e-3, method) for method in METHODS}
+    change = {method: C[method].delta.diagonal() for method in METHODS}
+    assert np.ptp(change["diagonal"]) == np.ptp(change["full-diagonal"]) == 0 < change["diagonal"][0]
+    sigma = change["full-diagonal"][0]
+    assert C["diagonal"].dual == 1e-3 and C["full-diagonal"].dual == pytest.approx(1e-3 * (1 + sigma) / (1 + 2 * sigma))
+    assert list(np.flatnonzero(change["two-stage"])) == [1, 2, 3, 4]
+    assert change["inertia-controlling"][3] == 0 < change["inertia-controlling"][4]
 
 
 @pytest.mark.parametrize("shape", JACOBIANS)
@@ -123,6 +200,11 @@ def test_convexify(method, shape):
         assert_solves(C, changed, rng)
         if dense_inertia(K, 1e-9) == (n, m, 0):
             assert not C.delta.nnz and (C.dual == D).all() and C.factorizations == 1
+        if method == "two-stage":
+            T = linalg.two_stage(H, J, D)
+            assert not np.r_[C.delta.diagonal(), C.dual - D][T.stages[0]].any()
+            if has_gap(K) and not T.inertia.zero and C.delta.nnz:  # nearly the least change of that stage
+                assert C.delta.max() <= -2 * np.linalg.eigvalsh(T.second @ np.eye(T.sizes[1]))[0]
         if shape not in ("m > n", "dependent") and method != "full-diagonal":
             assert (C.dual == D).all()
             assert method not in ONE_PASS or C.factorizations == 1

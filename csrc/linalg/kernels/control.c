@@ -31,7 +31,8 @@ double snlp_controlled_pivot(const snlp_rule *rule, snlp_stance stance, int32_t 
     const bool positive = pivot > rule->negligible, stable = sizes.largest <= pivot * rule->limit;
     const double taken = positive ? sizes.largest_variable * sizes.largest_variable / pivot : INFINITY;
     if (!control->shifts) {
-        if (!positive || taken > control->growth) return 0;
+        const bool may_be_mended = stance == SNLP_PATIENT && sizes.largest_constraint > rule->negligible;
+        if (!positive || taken > control->growth) return may_be_mended ? NAN : 0;
         return stable || stance == SNLP_FINAL ? pivot : NAN;
     }
     if (stance == SNLP_PATIENT && sizes.largest > rule->negligible)

@@ -8,9 +8,10 @@
 #include "linalg/kernels/pivot.h"
 
 typedef struct snlp_control {
-    const int8_t *sign; /* by variable and slot */
-    bool shifts;        /* rather than leaving out */
-    double growth;      /* a variable is left out if it would take more than this from another's diagonal */
+    const int8_t *sign;   /* by variable and slot */
+    bool shifts;          /* rather than leaving out */
+    double growth;        /* a variable is left out if it would take more than this from another's diagonal */
+    int32_t most_waiting; /* variables in a front that wait for constraints; if there are more, they are left out */
     double jacobian_size;
     const double *scale;
     double *change; /* by variable, scaled: the pivot that was used, which is zero if left out, less the one found */
@@ -22,14 +23,16 @@ typedef enum {
     SNLP_FINAL      /* at a root, where nothing can wait */
 } snlp_stance;
 
-/* Of a column below its diagonal: the largest magnitude, and the largest and the sum among the rows of variables. */
+/* Of a column below its diagonal: the largest magnitude, that among the constraints, and the largest and the sum among
+ * the variables. */
 typedef struct {
-    double largest, largest_variable, variable_sum;
+    double largest, largest_constraint, largest_variable, variable_sum;
 } snlp_sizes;
 
 static inline void snlp_measure(snlp_sizes *sizes, double entry, int sign) {
     const double size = fabs(entry), of_variable = sign > 0 ? size : 0;
     sizes->largest = snlp_larger(sizes->largest, size);
+    sizes->largest_constraint = snlp_larger(sizes->largest_constraint, size - of_variable);
     sizes->largest_variable = snlp_larger(sizes->largest_variable, of_variable);
     sizes->variable_sum += of_variable;
 }

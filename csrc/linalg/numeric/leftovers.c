@@ -1,6 +1,9 @@
 /* Under control: what becomes of the columns of a panel that no acceptable pivot took. */
 #include "linalg/numeric/pivoting.h"
 
+/* At a root, constraints may cause multipliers this large before a variable that they might mend is left out. */
+static const double LAST_LIMIT = 1e10;
+
 /* Counts the positive eigenvalues of the leftover block, by factoring a copy with any pivots. */
 static snlp_status count_positive(snlp_worker *worker, const snlp_elimination *e, int32_t *positive) {
     const int32_t order = e->columns - e->done;
@@ -48,8 +51,24 @@ static snlp_status test_inertia(snlp_worker *worker, snlp_elimination *e) {
     return status;
 }
 
-snlp_status snlp_settle_leftovers(snlp_worker *worker, snlp_elimination *e, bool at_root) {
+/* Variables that a constraint further up may yet mend wait for it, unless too many do. */
+static snlp_status limit_waiting(snlp_worker *worker, snlp_elimination *e, bool at_root) {
+    int32_t waiting = 0;
+    for (int32_t i = e->done; i < e->columns; i++) waiting += e->rule.control->sign[e->rows[i]] > 0;
+    if (!at_root && waiting <= e->rule.control->most_waiting) return SNLP_OK;
     snlp_status status = SNLP_OK;
+    if (at_root) {
+        e->rule.limit = snlp_larger(e->rule.limit, LAST_LIMIT);
+        status = snlp_eliminate(worker, e);
+    }
+    e->stance = SNLP_COMMITTED;
+    if (!status) status = snlp_eliminate(worker, e);
+    e->stance = SNLP_PATIENT;
+    return status;
+}
+
+snlp_status snlp_settle_leftovers(snlp_worker *worker, snlp_elimination *e, bool at_root) {
+    snlp_status status = e->rule.control->shifts ? SNLP_OK : limit_waiting(worker, e, at_root);
     if (e->rule.control->shifts && e->stance == SNLP_PATIENT) {
         status = test_inertia(worker, e);
         /* At a root the test may also show that the inertia is right, and then any pivots will do. */

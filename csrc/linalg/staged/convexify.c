@@ -28,17 +28,16 @@ static bool is_right(const job *k) {
            k->factor->stored.tally.negative == k->factor->symbolic->pattern.n - k->variables;
 }
 
-/* An estimate of the norm of the scaled matrix's inverse, from one solve with a random vector. */
-static double inverse_norm(snlp_factor *f, double *x) {
+double snlp_inverse_norm(snlp_factor *f, int32_t end, int32_t begin, double *x) {
     const int32_t n = f->symbolic->pattern.n;
     uint64_t random = 1;
     for (int32_t j = 0; j < n; j++) {
         random = random * 6364136223846793005u + 1442695040888963407u;
-        x[j] = 0x1p-62 * (double)(int64_t)random / f->scaling.by_row[j];
+        x[j] = j < begin ? 0 : 0x1p-62 * (double)(int64_t)random / f->scaling.by_row[j];
     }
     snlp_solve_one(&f->solver, x, x);
     double norm = 0;
-    for (int32_t j = 0; j < n; j++) norm = snlp_larger(norm, fabs(x[j]) / f->scaling.by_row[j]);
+    for (int32_t j = 0; j < end; j++) norm = snlp_larger(norm, fabs(x[j]) / f->scaling.by_row[j]);
     return norm;
 }
 
@@ -49,7 +48,8 @@ static bool is_safely_right(const job *k, double *work) {
     if (!is_right(k) || f->options.zero_tolerance >= 0) return is_right(k);
     bool changed = false;
     for (int32_t j = 0; j < f->symbolic->pattern.n; j++) changed |= k->change[j] != 0;
-    return f->rank.margin > SAFE_MARGIN && (!changed || inverse_norm(f, work) < SAFE_INVERSE);
+    return f->rank.margin > SAFE_MARGIN &&
+           (!changed || snlp_inverse_norm(f, f->symbolic->pattern.n, 0, work) < SAFE_INVERSE);
 }
 
 static snlp_status in_one_pass(const job *k, double *scaled) {

@@ -4,11 +4,15 @@
 /* A smaller pivot, in the scaled matrix, could be the rounding error of a zero one. */
 static const double LEAST_PIVOT = 1e-10;
 
+/* Variables that wait for constraints widen every front above them. Only a small matrix can afford any number. */
+enum { SMALL_ORDER = 2000, MOST_WAITING = 8 };
+
 snlp_status snlp_leave_out(snlp_factor *f, const double *values, int32_t variables, double growth, double *pivots) {
     /* Without constraints the block is positive definite, and stable whatever its multipliers. */
     const double limit = variables == f->symbolic->pattern.n ? 1e100 : f->options.limit;
-    return snlp_refactor_controlled(f, values, variables, limit, LEAST_PIVOT,
-                                    (snlp_control){.growth = growth, .change = pivots});
+    const int32_t n = f->symbolic->pattern.n, most_waiting = n <= SMALL_ORDER ? n : MOST_WAITING;
+    const snlp_control control = {.growth = growth, .most_waiting = most_waiting, .change = pivots};
+    return snlp_refactor_controlled(f, values, variables, limit, LEAST_PIVOT, control);
 }
 
 /* Makes refinement see the block alone. */

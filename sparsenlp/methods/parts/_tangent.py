@@ -62,7 +62,7 @@ class TangentModel:
         return inertia is not None and inertia.negative <= self._kkt.m
 
     def _lowest_direction(self, low: float) -> Vector:
-        """By inverse iteration, with a shift so near the lowest eigenvalue that each solve gains a digit on the others."""
+        """By inverse iteration, with a shift so near the lowest eigenvalue that each solve gains a digit."""
         high = self.shift
         while high > BRACKET * low:
             middle = math.sqrt(low * high)
