@@ -5,9 +5,10 @@ import itertools
 import numpy as np
 import pytest
 from derivatives import evaluate
+from nl_files import MINUS, POWER, SQRT, SUM, nl_bytes
 from scipy import special
 
-from sparsenlp import Model, solve
+from sparsenlp import Model, read_nl, solve
 from sparsenlp._ext import _model
 from sparsenlp.run._options import Options
 from sparsenlp.solver._hidden import Hidden
@@ -106,3 +107,12 @@ def test_compiling_counts_against_the_time_limit_and_in_the_total(monkeypatch):
     assert result.status == "time_limit" and "compiling" in result.message and result.x.shape == (N,)
     monkeypatch.setattr("sparsenlp.solver._hidden.perf_counter", lambda: -1e9 + next(clock))
     assert solve(model).times["total"] > 1e8
+
+
+def test_the_long_sums_of_a_file_are_hidden_too(tmp_path, monkeypatch):
+    monkeypatch.setattr(_model, "entry_limit", lambda: 100 * N)
+    distance = (SUM, *((POWER, (MINUS, f"v{j}", float(A[j])), 2) for j in range(N)))
+    norm = (SQRT, (SUM, *((POWER, f"v{j}", 2) for j in range(N))))
+    (tmp_path / "ball.nl").write_bytes(nl_bytes([0.01] * N, distance, [norm], ranges=[(-np.inf, 1)]))
+    result = solve(read_nl(tmp_path / "ball.nl"))
+    assert result.x == pytest.approx(A / np.linalg.norm(A), abs=1e-7) and result.y.shape == (1,)
