@@ -16,7 +16,9 @@ _MARKS = (
 )
 
 
-def _decompressed(data: bytes, path: FilePath) -> bytes:
+def unzipped(path: FilePath, data: bytes) -> bytes:
+    if not data.startswith(b"\x1f\x8b"):
+        return data
     import gzip
     import zlib
 
@@ -38,9 +40,10 @@ def _wide_encoding(data: bytes) -> str | None:
 def read_bytes(path: FilePath) -> bytes:
     """The contents without compression or a byte-order mark. Wide text becomes UTF-8, and bare CR line ends LF."""
     with open(path, "rb") as file:
-        data = file.read()
-    if data.startswith(b"\x1f\x8b"):
-        data = _decompressed(data, path)
+        return as_text(path, unzipped(path, file.read()))
+
+
+def as_text(path: FilePath, data: bytes) -> bytes:
     if encoding := _wide_encoding(data):
         try:
             data = data.decode(encoding).encode()

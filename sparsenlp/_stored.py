@@ -35,6 +35,8 @@ _KINDS = {
     "Result": "run._result:Result",
     "Status": "run._result:Status",
     "Iteration": "run._iteration:Iteration",
+    "Analysis": "linalg._ldl:Analysis",
+    "Factorization": "linalg._factorization:Factorization",
     "Inertia": "linalg.backends._interface:Inertia",
 }
 _KIND_AT = {f"sparsenlp.{home}": kind for kind, home in _KINDS.items()}

@@ -30,6 +30,27 @@ cdef extern from "sparsenlp_capi.h" nogil:
     snlp_status snlp_solve(snlp_factor *factor, int32_t count, double *x)
     snlp_status snlp_solve_refined(snlp_factor *factor, int32_t count, double *x, double tolerance, double *error)
 
+    ctypedef enum snlp_ordering_method:
+        SNLP_ANY_ORDERING, SNLP_AMD, SNLP_METIS
+    ctypedef enum snlp_statistic:
+        SNLP_ENTRIES, SNLP_FLOPS, SNLP_BYTES, SNLP_LARGEST_FRONT, SNLP_DELAYED, SNLP_TWO_BY_TWO, SNLP_BACKWARD_ERROR
+    ctypedef enum snlp_part:
+        SNLP_PART_L, SNLP_PART_B, SNLP_PART_LT
+    snlp_status snlp_analyze_by(int32_t n, const int64_t *start, const int32_t *index, const double *values,
+                                snlp_ordering_method method, snlp_symbolic **symbolic)
+    snlp_status snlp_compress_triplets(int32_t n, int64_t count, const int32_t *row, const int32_t *column, int64_t *start,
+                                       int32_t *index, int64_t *position)
+    snlp_status snlp_sum_triplets(int64_t count, const int64_t *position, const double *triplets, int64_t entries,
+                                  double *values)
+    snlp_status snlp_log_determinant(const snlp_factor *factor, double *sign, double *logarithm)
+    snlp_status snlp_condition(snlp_factor *factor, double *estimate)
+    snlp_status snlp_factor_statistic(const snlp_factor *factor, snlp_statistic which, double *value)
+    snlp_status snlp_null_space(snlp_factor *factor, const int64_t **start, const int32_t **index, const double **values)
+    snlp_status snlp_inverse_diagonal(snlp_factor *factor, double *diagonal)
+    snlp_status snlp_selected_inverse(snlp_factor *factor, double *entries)
+    snlp_status snlp_factor_permutation(snlp_factor *factor, int32_t *permutation)
+    snlp_status snlp_solve_factor(snlp_factor *factor, snlp_part part, int32_t count, double *x)
+
     ctypedef enum snlp_first_stage:
         SNLP_TILING, SNLP_SEARCH, SNLP_REFINED_SEARCH, SNLP_CHOLESKY
     ctypedef enum snlp_convexification:

@@ -45,6 +45,21 @@ typedef struct snlp_factor snlp_factor;
 snlp_status snlp_analyze(int32_t n, const int64_t *start, const int32_t *index, const double *values,
                          const int32_t *permutation, snlp_symbolic **symbolic);
 
+/* As snlp_analyze, with the ordering of the caller's choice: minimum degree or nested dissection. */
+typedef enum { SNLP_ANY_ORDERING = 0, SNLP_AMD = 1, SNLP_METIS = 2 } snlp_ordering_method;
+snlp_status snlp_analyze_by(int32_t n, const int64_t *start, const int32_t *index, const double *values,
+                            snlp_ordering_method method, snlp_symbolic **symbolic);
+
+/* Turns `count` triplets into the pattern of a lower triangle. They are numbered from zero and may come in any order.
+ * Those at one place are summed, and (i, j) is the same place as (j, i). `start` has room for n + 1 numbers and `index`
+ * for `count`. `position` receives each triplet's place among the start[n] entries. */
+snlp_status snlp_compress_triplets(int32_t n, int64_t count, const int32_t *row, const int32_t *column, int64_t *start,
+                                   int32_t *index, int64_t *position);
+
+/* Sums the values of those triplets into the `entries` values of the pattern. */
+snlp_status snlp_sum_triplets(int64_t count, const int64_t *position, const double *triplets, int64_t entries,
+                              double *values);
+
 /* Gives up the caller's hold on the analysis. Factors made from it keep it alive. NULL is allowed. */
 void snlp_symbolic_free(snlp_symbolic *symbolic);
 
@@ -56,7 +71,7 @@ typedef enum {
     SNLP_THREADS = 0,         /* 0, the default: every processor. Results do not depend on it. */
     SNLP_PIVOT_THRESHOLD = 1, /* u in (0, 0.5]: no entry of L exceeds 1/u in the scaled matrix */
     SNLP_ZERO_TOLERANCE = 2,  /* a column of the scaled matrix that falls below this is a zero eigenvalue; negative,
-                               * the default: a pivot is zero when its estimated rounding error is as large */
+                               * the default: an eigenvalue is zero when rounding the entries could make it so */
     SNLP_MAX_NEGATIVE = 3     /* stop with SNLP_WRONG_INERTIA beyond this many; negative, the default: never. With a
                                * threshold of at most 1e-8 and a zero tolerance other than 0, also stop with
                                * SNLP_SINGULAR where many eigenvalues next to zero would make the factor dense */
@@ -76,8 +91,45 @@ snlp_status snlp_factor_inertia(const snlp_factor *factor, snlp_inertia *inertia
 snlp_status snlp_solve(snlp_factor *factor, int32_t count, double *x);
 
 /* As snlp_solve, then refines against the matrix itself until the backward error |b - Kx| / (|K| |x| + |b|), in the
- * maximum norm, reaches `tolerance` or stops falling. `error`, if not NULL, receives the largest one that remains. */
+ * maximum norm, reaches `tolerance` or stops falling. `error`, if not NULL, receives the largest one that remains.
+ * One far above 1e-16 means that x is not a solution: the system may be inconsistent. */
 snlp_status snlp_solve_refined(snlp_factor *factor, int32_t count, double *x, double tolerance, double *error);
+
+/* The sign of the determinant and the logarithm of its magnitude: 0 and minus infinity for a singular matrix. */
+snlp_status snlp_log_determinant(const snlp_factor *factor, double *sign, double *logarithm);
+
+/* An estimate from below of the condition number in the 1-norm: infinity for a singular matrix. */
+snlp_status snlp_condition(snlp_factor *factor, double *estimate);
+
+typedef enum {
+    SNLP_ENTRIES = 0,       /* that L stores, with its diagonal */
+    SNLP_FLOPS = 1,         /* of the last factorization */
+    SNLP_BYTES = 2,         /* of the factor and its workspace */
+    SNLP_LARGEST_FRONT = 3,
+    SNLP_DELAYED = 4,       /* how often a pivot was passed on to a later front */
+    SNLP_TWO_BY_TWO = 5,    /* pivots */
+    SNLP_BACKWARD_ERROR = 6 /* of the last solve with this factorization; NaN unless that was refined */
+} snlp_statistic;
+
+snlp_status snlp_factor_statistic(const snlp_factor *factor, snlp_statistic which, double *value);
+
+/* A basis of the null space in compressed columns, as many as the inertia has zeros. The rows of a column are not
+ * sorted, and its largest entry is one. The arrays belong to the handle, and last until the next such call. */
+snlp_status snlp_null_space(snlp_factor *factor, const int64_t **start, const int32_t **index, const double **values);
+
+/* The next four need K[p][:, p] = L B L' with a triangular L. A matrix with many more delayed pivots than rows to pair
+ * them with is stored in a sparser form. They then factor it again, and the larger factor stays until the next one. */
+
+/* The n diagonal entries of the inverse, or its entries on the analyzed pattern. SNLP_SINGULAR if there is none. */
+snlp_status snlp_inverse_diagonal(snlp_factor *factor, double *diagonal);
+snlp_status snlp_selected_inverse(snlp_factor *factor, double *entries);
+
+/* Writes p. It is the permutation that the analysis was given, if any, unless pivoting had to depart from that. */
+snlp_status snlp_factor_permutation(snlp_factor *factor, int32_t *permutation);
+
+/* As snlp_solve, with one factor alone and in the order p. A zero pivot of B gives a zero. */
+typedef enum { SNLP_PART_L = 0, SNLP_PART_B = 1, SNLP_PART_LT = 2 } snlp_part;
+snlp_status snlp_solve_factor(snlp_factor *factor, snlp_part part, int32_t count, double *x);
 
 /* The Schur complement on the `count` distinct rows in `keep`, as count * count numbers. The factorization stops before
  * those rows. SNLP_SINGULAR if the block of the other rows is. */

@@ -12,7 +12,7 @@
 
 /* The table only grows: a new function goes at the end and raises the version, and no entry ever moves or changes.
  * An extension therefore works with the release that it was built against, and with every later one. */
-#define SNLP_API_VERSION 1
+#define SNLP_API_VERSION 2
 
 #define SNLP_API_FUNCTIONS(X)      \
     X(snlp_status_message)         \
@@ -39,7 +39,18 @@
     X(snlp_negative_curvature)     \
     X(snlp_analyze_tiles)          \
     X(snlp_two_stage)              \
-    X(snlp_convexify)
+    X(snlp_convexify)              \
+    X(snlp_analyze_by)             \
+    X(snlp_compress_triplets)      \
+    X(snlp_sum_triplets)           \
+    X(snlp_log_determinant)        \
+    X(snlp_condition)              \
+    X(snlp_factor_statistic)       \
+    X(snlp_null_space)             \
+    X(snlp_inverse_diagonal)       \
+    X(snlp_selected_inverse)       \
+    X(snlp_factor_permutation)     \
+    X(snlp_solve_factor)
 
 #define SNLP_API_ENTRY(function) __typeof__(function) *call_##function;
 
@@ -102,6 +113,17 @@ static inline int snlp_check(snlp_status status) { return snlp_table->check(stat
 #define snlp_analyze_tiles (snlp_table->call_snlp_analyze_tiles)
 #define snlp_two_stage (snlp_table->call_snlp_two_stage)
 #define snlp_convexify (snlp_table->call_snlp_convexify)
+#define snlp_analyze_by (snlp_table->call_snlp_analyze_by)
+#define snlp_compress_triplets (snlp_table->call_snlp_compress_triplets)
+#define snlp_sum_triplets (snlp_table->call_snlp_sum_triplets)
+#define snlp_log_determinant (snlp_table->call_snlp_log_determinant)
+#define snlp_condition (snlp_table->call_snlp_condition)
+#define snlp_factor_statistic (snlp_table->call_snlp_factor_statistic)
+#define snlp_null_space (snlp_table->call_snlp_null_space)
+#define snlp_inverse_diagonal (snlp_table->call_snlp_inverse_diagonal)
+#define snlp_selected_inverse (snlp_table->call_snlp_selected_inverse)
+#define snlp_factor_permutation (snlp_table->call_snlp_factor_permutation)
+#define snlp_solve_factor (snlp_table->call_snlp_solve_factor)
 
 #endif
 

@@ -10,6 +10,7 @@ typedef struct {
     const int32_t *permutation;
     const int32_t *partner; /* the other row of each row's 2x2 pivot, or the row itself */
     const bool *kept;       /* the rows of a Schur complement, which must have no partners */
+    snlp_ordering_method method;
 } snlp_plan;
 
 /* Whether the matrix is as sparsenlp.h requires, with finite values if it has any. */
@@ -33,10 +34,23 @@ snlp_statistics snlp_factor_statistics(const snlp_factor *factor);
 
 /* The functions below need a finished factorization. */
 
-void snlp_log_determinant(const snlp_factor *factor, double *sign, double *logarithm);
+/* snlp_solve_refined from b into x, which may be the same, or snlp_solve if the tolerance is negative. With `by_rows`,
+ * both hold the `count` numbers of each row together. */
+snlp_status snlp_solve_strided(snlp_factor *factor, int32_t count, const double *b, double *x, bool by_rows,
+                               double tolerance, double *error);
 
-/* Writes K[order][:, order] = L B L'. L goes by columns, with its unit diagonal and its rows unsorted, into arrays with
- * room for the `entries` of the statistics. B is tridiagonal; `diagonal` and `below` hold n numbers each. */
+/* Releases what snlp_null_space returned. */
+void snlp_forget_null_space(snlp_factor *factor);
+
+/* Writes the values that were factored. */
+void snlp_factor_values(const snlp_factor *factor, double *values);
+
+/* Factors the same matrix again, if it has to, so that L is a triangle. That may change the statistics. */
+snlp_status snlp_make_triangular(snlp_factor *factor);
+
+/* After snlp_make_triangular: writes K[order][:, order] = L B L'. L goes by columns, with its unit diagonal and its
+ * rows unsorted, into arrays with room for the `entries` of the statistics. B is tridiagonal; `diagonal` and `below`
+ * hold n numbers each. */
 snlp_status snlp_export(const snlp_factor *factor, int32_t *order, int64_t *start, int32_t *index, double *values,
                         double *diagonal, double *below);
 

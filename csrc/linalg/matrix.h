@@ -35,6 +35,14 @@ static inline void snlp_accumulate(int64_t *start, int64_t count) {
     for (int64_t i = 0; i < count; i++) start[i + 1] += start[i];
 }
 
+/* A number in [-1, 1) that depends on the key alone, so that results do not depend on the threads. */
+static inline double snlp_random(uint32_t key) {
+    key = (key + 1) * 0x9e3779b1u;
+    key = (key ^ key >> 15) * 0x85ebca6bu;
+    key = (key ^ key >> 13) * 0xc2b2ae35u;
+    return 0x1p-31 * (int32_t)key;
+}
+
 /* Releases the scratch blocks, and reports a failed allocation among them ahead of `status`. */
 static inline snlp_status snlp_finish(snlp_scratch *scratch, snlp_status status) {
     snlp_scratch_release(scratch);

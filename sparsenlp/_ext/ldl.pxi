@@ -5,7 +5,7 @@ from cpython.pythread cimport (
     NOWAIT_LOCK, PyThread_acquire_lock, PyThread_allocate_lock, PyThread_free_lock, PyThread_release_lock,
     PyThread_type_lock, WAIT_LOCK,
 )
-from libc.string cimport memcmp, memset
+from libc.string cimport memcmp, memcpy, memset
 
 
 cdef extern from "linalg/ldl.h" nogil:
@@ -16,7 +16,15 @@ cdef extern from "linalg/ldl.h" nogil:
         const int64_t *start
         const int32_t *index
         const double *values
+    ctypedef enum snlp_ordering_method:
+        pass
+    ctypedef enum snlp_part:
+        pass
+    ctypedef enum snlp_statistic:
+        SNLP_BACKWARD_ERROR
     ctypedef struct snlp_plan:
+        snlp_ordering_method method
+        const int32_t *permutation
         const int32_t *partner
     ctypedef struct snlp_statistics:
         int64_t entries, fronts, largest_front, delayed, two_by_two, repivoted
@@ -38,7 +46,19 @@ cdef extern from "linalg/ldl.h" nogil:
     snlp_status snlp_solve_refined(snlp_factor *factor, int32_t count, double *x, double tolerance, double *error)
     snlp_statistics snlp_symbolic_statistics(const snlp_symbolic *symbolic)
     snlp_statistics snlp_factor_statistics(const snlp_factor *factor)
-    void snlp_log_determinant(const snlp_factor *factor, double *sign, double *logarithm)
+    snlp_status snlp_solve_strided(snlp_factor *factor, int32_t count, const double *b, double *x, bint by_rows,
+                                   double tolerance, double *error)
+    snlp_status snlp_solve_factor(snlp_factor *factor, snlp_part part, int32_t count, double *x)
+    snlp_status snlp_factor_statistic(const snlp_factor *factor, snlp_statistic which, double *value)
+    snlp_status snlp_log_determinant(const snlp_factor *factor, double *sign, double *logarithm)
+    snlp_status snlp_condition(snlp_factor *factor, double *estimate)
+    snlp_status snlp_inverse_diagonal(snlp_factor *factor, double *diagonal)
+    snlp_status snlp_selected_inverse(snlp_factor *factor, double *entries)
+    snlp_status snlp_null_space(snlp_factor *factor, const int64_t **start, const int32_t **index, const double **values)
+    snlp_status snlp_factor_permutation(snlp_factor *factor, int32_t *permutation)
+    void snlp_forget_null_space(snlp_factor *factor)
+    void snlp_factor_values(const snlp_factor *factor, double *values)
+    snlp_status snlp_make_triangular(snlp_factor *factor)
     snlp_status snlp_export(const snlp_factor *factor, int32_t *order, int64_t *start, int32_t *index, double *values,
                             double *diagonal, double *below)
 
@@ -99,11 +119,12 @@ cdef class Symbolic:
     cdef snlp_symbolic *handle
     cdef readonly int64_t n, nnz
 
-    def __cinit__(self, start, indices, values=None, partner=None):
+    def __cinit__(self, start, indices, values=None, partner=None, permutation=None, int method=0):
         cdef snlp_matrix a = as_matrix(start, indices, values)
         cdef snlp_plan plan
         memset(&plan, 0, sizeof(plan))
-        plan.partner = int32s(partner, a.n)
+        plan.partner, plan.permutation = int32s(partner, a.n), int32s(permutation, a.n)
+        plan.method = <snlp_ordering_method>method
         cdef snlp_status status
         self.n, self.nnz = a.n, a.start[a.n]
         with nogil:
@@ -161,34 +182,98 @@ cdef class Factor:
             check(status)
             return self.checked_inertia()
 
-    def solve(self, x not None, int32_t count, double tolerance=-1):
-        """Overwrites x. With a tolerance it refines, and returns the backward error."""
+    def solve(self, b not None, x not None, int32_t count, double tolerance=-1, bint by_rows=False):
+        """Writes x, which may be b. With a tolerance it refines, and returns the backward error."""
+        cdef const double *sides = doubles(b, count * self.n)
         cdef double *data = doubles(x, count * self.n, True)
         cdef double error = 0
         cdef snlp_status status
         with self.turn:
             with nogil:
-                if tolerance < 0:
-                    status = snlp_solve(self.handle, count, data)
-                else:
-                    status = snlp_solve_refined(self.handle, count, data, tolerance, &error)
+                status = snlp_solve_strided(self.handle, count, sides, data, by_rows, tolerance, &error)
             check(status)
         return error
 
-    def statistics(self):
+    def solve_factor(self, x not None, int32_t count, int part):
+        cdef double *data = doubles(x, count * self.n, True)
+        cdef snlp_status status
         with self.turn:
-            return describe(snlp_factor_statistics(self.handle))
+            with nogil:
+                status = snlp_solve_factor(self.handle, <snlp_part>part, count, data)
+            check(status)
+
+    def statistics(self):
+        cdef double error = float("nan")
+        with self.turn:
+            snlp_factor_statistic(self.handle, SNLP_BACKWARD_ERROR, &error)
+            return dict(describe(snlp_factor_statistics(self.handle)), backward_error=error)
 
     def slogdet(self):
         cdef double sign, logarithm
         with self.turn:
-            self.checked_inertia()
-            snlp_log_determinant(self.handle, &sign, &logarithm)
+            check(snlp_log_determinant(self.handle, &sign, &logarithm))
         return sign, logarithm
 
-    def export(self):
+    def condition(self):
+        cdef double estimate
+        cdef snlp_status status
+        with self.turn:
+            with nogil:
+                status = snlp_condition(self.handle, &estimate)
+            check(status)
+        return estimate
+
+    def inverse(self, bint on_pattern):
+        """The diagonal of the inverse, or its entries on the pattern."""
+        result = np.empty(self.nnz if on_pattern else self.n)
+        cdef double *data = doubles(result, len(result), True)
+        cdef snlp_status status
+        with self.turn:
+            with nogil:
+                status = snlp_selected_inverse(self.handle, data) if on_pattern else snlp_inverse_diagonal(self.handle, data)
+            check(status)
+        return result
+
+    def null_space(self):
+        """The values, rows and starts of a basis in compressed columns."""
+        cdef const int64_t *start
+        cdef const int32_t *index
+        cdef const double *values
+        cdef int64_t count
+        cdef snlp_status status
+        with self.turn:
+            count = self.checked_inertia()[2]
+            with nogil:
+                status = snlp_null_space(self.handle, &start, &index, &values)
+            try:
+                check(status)
+                arrays = np.empty(start[count]), np.empty(start[count], np.int32), np.empty(count + 1, np.int64)
+                memcpy(doubles(arrays[0], start[count], True), values, 8 * start[count])
+                memcpy(int32s(arrays[1], start[count], True), index, 4 * start[count])
+                memcpy(int64s(arrays[2], count + 1, True), start, 8 * (count + 1))
+                return arrays
+            finally:
+                snlp_forget_null_space(self.handle)
+
+    def permutation(self):
+        order = np.empty(self.n, np.int32)
+        with self.turn:
+            check(snlp_factor_permutation(self.handle, int32s(order, self.n, True)))
+        return order
+
+    def values(self):
+        values = np.empty(self.nnz)
         with self.turn:
             self.checked_inertia()
+            snlp_factor_values(self.handle, doubles(values, self.nnz, True))
+        return values
+
+    def export(self):
+        cdef snlp_status status
+        with self.turn:
+            with nogil:
+                status = snlp_make_triangular(self.handle)
+            check(status)
             return export_factor(self.handle, self.n)
 
 

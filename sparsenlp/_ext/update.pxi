@@ -70,7 +70,9 @@ cdef class Update:
 
     def solve(self, x not None, int32_t count):
         cdef double *data = doubles(x, <int64_t>count * snlp_updater_order(self.handle), True)
+        cdef double error = 0
         cdef snlp_status status
         with nogil:
-            status = snlp_updater_solve(self.handle, count, data, NULL)
+            status = snlp_updater_solve(self.handle, count, data, &error)
         check(status)
+        return error

@@ -1,4 +1,4 @@
-"""`sparsenlp factor`: factors Matrix Market files with any backends, side by side."""
+"""`sparsenlp factor`: factors the matrices in files with any backends, side by side."""
 
 import argparse
 import json
@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from sparsenlp.cli._matrix_market import read_matrix_market
+from sparsenlp.cli._matrix_files import read_matrix, stem_of_matrix
 from sparsenlp.cli._measure import installed_backends, measure
 from sparsenlp.cli._request import _IMAGES
 from sparsenlp.cli._solve import _plain
@@ -41,6 +41,7 @@ _ROWS: list[tuple[str, str, Callable[[Any], str]]] = [
     ("  backward error", "unrefined_backward_error", "{:.1e}".format),
     ("refined solve", "refined_solve", duration),
     ("  backward error", "backward_error", "{:.1e}".format),
+    ("  relative residual", "relative_residual", "{:.1e}".format),
 ]
 
 
@@ -59,10 +60,10 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="sparsenlp factor",
         description="Factors symmetric matrices, and reports inertia, fill, time per phase and backward error.",
-        epilog="Options may also be written key=value. The exit code is 1 if no backend could factor a matrix.",
+        epilog="Options may also be written key=value. The exit code is 1 if every backend fails on a matrix.",
     )
     add, names = parser.add_argument, ", ".join(backends.NAMES[1:])
-    add("matrices", nargs="+", metavar="MATRIX.mtx", help="a Matrix Market file, which may be gzipped")
+    add("matrices", nargs="+", metavar="MATRIX.mtx", help="Matrix Market, Rutherford-Boeing, .mat, .npz or .tar.gz")
     add("--backend", "--backends", action="append", metavar="NAMES", help=f"any of {names} with commas between, or all")
     add("--threads", type=_count, metavar="N", help="for the native backend; by default every processor")
     add("--repeat", type=_count, metavar="N", help="time the best of N refactorizations and solves")
@@ -102,10 +103,12 @@ def _print_table(summary: dict[str, Any]) -> None:
     for report in summary["results"]:
         if "error" in report:
             print(f"{report['backend']} failed: {report['error']}")
+        elif report["warning"]:
+            print(f"{report['backend']} is inaccurate: {report['warning']}")
 
 
 def _factor_file(path: str, names: list[str], options: argparse.Namespace) -> bool:
-    lower, reports, factors = read_matrix_market(path), [], None
+    lower, reports, factors = read_matrix(path), [], None
     for name in names:
         report, F = measure(lower, name, options.threads, options.repeat)
         reports.append(report)
@@ -118,9 +121,8 @@ def _factor_file(path: str, names: list[str], options: argparse.Namespace) -> bo
     else:
         _print_table(summary)
     if factors is not None:
-        stem = os.path.splitext(path[:-3] if path.lower().endswith(".gz") else path)[0]
-        draw_patterns(os.path.basename(path), lower, *factors, options.plot or stem + ".png")
-    return any("error" not in report for report in reports)
+        draw_patterns(os.path.basename(path), lower, *factors, options.plot or stem_of_matrix(path) + ".png")
+    return any("error" not in report and not report["warning"] for report in reports)
 
 
 def factor(arguments: list[str]) -> int:

@@ -11,13 +11,10 @@ from collections.abc import Iterator
 from typing import NamedTuple, NoReturn
 
 import numpy as np
-import scipy.sparse as sp
 
 from sparsenlp._files import FilePath, read_bytes
 from sparsenlp._types import ArrayLike, Indices, Sparse, Vector
-from sparsenlp.linalg._matrix import _SYMMETRY_TOLERANCE
-
-MOST_EMPTY_ROWS = 1_000_000  # beyond those that the entries could touch
+from sparsenlp.cli._entries import MOST_EMPTY_ROWS, REFUSALS, fold
 
 _FORTRAN_EXPONENTS = bytes.maketrans(b"Dd", b"ee")
 _HEADER = "%%MatrixMarket matrix coordinate real symmetric"
@@ -27,11 +24,6 @@ _WORDS = (
     ("real", "double", "integer", "unsigned-integer"),
     ("symmetric", "general", "hermitian"),
 )
-_REFUSALS = {
-    "pattern": "the file holds a pattern without values, so there is nothing to factor",
-    "complex": "the matrix is complex, and only real ones can be factored",
-    "skew-symmetric": "the matrix is skew-symmetric, and only symmetric ones can be factored",
-}
 
 
 class _Line(NamedTuple):
@@ -45,8 +37,8 @@ class _Line(NamedTuple):
 
 
 class _Reader:
-    def __init__(self, path: FilePath) -> None:
-        self._path, self._data = path, read_bytes(path).rstrip(b"\x1a \t\r\n")
+    def __init__(self, path: str, data: bytes) -> None:
+        self._path, self._data = path, data.rstrip(b"\x1a \t\r\n")
         self._coordinate, self._general = self._read_header()
         self._size = next(self._content(), None) or self._fail(None, "the file ends before the line with the sizes")
         self._order, self._count = self._read_sizes()
@@ -76,7 +68,7 @@ class _Reader:
             self._fail(line, f"a Matrix Market file begins with a line like '{_HEADER}', not {line}")
         for word, allowed in zip(words[1:], _WORDS, strict=False):
             if word not in allowed:
-                self._fail(line, _REFUSALS.get(word, f"expected {' or '.join(allowed)} in the header, not {word!r}"))
+                self._fail(line, REFUSALS.get(word, f"expected {' or '.join(allowed)} in the header, not {word!r}"))
         return words[2] == "coordinate", words[4] == "general"
 
     def _read_sizes(self) -> tuple[int, int]:
@@ -139,31 +131,7 @@ class _Reader:
         (rows, columns), values = self._places(numbers), numbers[:, -1]
         if not self._coordinate:
             rows, columns, values = (array[values != 0] for array in (rows, columns, values))
-        shape, low, high = (self._order,) * 2, np.minimum(rows, columns), np.maximum(rows, columns)
-        # The real parts sum what is listed on and below the diagonal, and the imaginary parts what is listed above it.
-        both = sp.csc_array((np.where(rows >= columns, values, values * 1j), (high, low)), shape=shape).tocoo()
-        self._check_mirror(both)
-        values = np.where(both.data.real != 0, both.data.real, both.data.imag)
-        return sp.csc_array((values, (both.row, both.col)), shape=shape)
-
-    def _check_mirror(self, both: Sparse) -> None:
-        off = both.row != both.col
-        below, above, rows, columns = both.data.real[off], both.data.imag[off], both.row[off], both.col[off]
-        if self._general and below.any() != above.any():
-            warnings.warn(f"{self._path} says `general` but lists one triangle: taking it as symmetric", stacklevel=1)
-            return
-        size = np.zeros(self._order)
-        for places in (both.row, both.col) if above.any() else ():
-            np.maximum.at(size, places, np.sqrt(abs(both.data)))
-        differs = abs(below - above) > _SYMMETRY_TOLERANCE * size[rows] * size[columns]
-        if not self._general:
-            differs &= (below != 0) & (above != 0)
-        if differs.any():
-            k = differs.argmax()
-            i, j = rows[k] + 1, columns[k] + 1
-            self._fail(
-                None, f"the matrix is not symmetric: entry ({i}, {j}) is {below[k]} but ({j}, {i}) is {above[k]}"
-            )
+        return fold(self._path, self._order, rows, columns, values, self._general)
 
 
 def _is_number(word: str) -> bool:
@@ -174,6 +142,6 @@ def _is_number(word: str) -> bool:
     return "_" not in word
 
 
-def read_matrix_market(path: FilePath) -> Sparse:
+def read_matrix_market(path: FilePath, data: bytes | None = None) -> Sparse:
     """The lower triangle in CSC form. Repeated entries are summed, and an entry's mirror image must agree with it."""
-    return _Reader(path).lower_triangle()
+    return _Reader(str(path), read_bytes(path) if data is None else data).lower_triangle()

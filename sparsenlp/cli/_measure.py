@@ -1,6 +1,7 @@
 """Times one backend on one matrix, and checks what it computed."""
 
 import math
+import warnings
 from collections.abc import Callable
 from time import perf_counter
 from typing import Any
@@ -76,7 +77,10 @@ def measure(
     b = right_hand_side(K)
     seconds["refactorization"] = best_time(lambda: F.refactor(lower), repeat)
     seconds["solve"] = best_time(lambda: F.solve(b, refine=False), repeat)
-    seconds["refined_solve"] = best_time(lambda: F.solve(b), repeat)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", linalg.AccuracyWarning)
+        seconds["refined_solve"] = best_time(lambda: F.solve(b), repeat)
+        x = F.solve(b)
     known = F._solver.statistics()
     report = {
         "backend": backend,
@@ -86,7 +90,9 @@ def measure(
         "fill": known["entries"] / max(lower.nnz, 1),
         "gflops": known.get("flops", 0) / seconds["refactorization"] / 1e9,
         "seconds": seconds,
-        "backward_error": backward_error(K, F.solve(b), b),
+        "backward_error": backward_error(K, x, b),
+        "relative_residual": float(abs(b - K @ x).max() / abs(b).max()) if b.any() else 0.0,
+        "warning": next((str(w.message) for w in caught if w.category is linalg.AccuracyWarning), None),
         "unrefined_backward_error": backward_error(K, F.solve(b, refine=False), b),
     }
     return report, F

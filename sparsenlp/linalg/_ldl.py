@@ -1,110 +1,187 @@
-"""The public factorization: SciPy matrices in, any backend behind."""
+"""The way in: SciPy matrices to an analysis, and to a factorization by any backend."""
 
-import operator
+from typing import Any
 
-import numpy as np
-
-from sparsenlp._types import ArrayLike, Indices, Sparse, Vector
+from sparsenlp._pattern import Pattern
+from sparsenlp._stored import Stored
+from sparsenlp._types import ArrayLike, Sparse
+from sparsenlp.linalg._factorization import Factorization
 from sparsenlp.linalg._intake import Intake
-from sparsenlp.linalg._matrix import compressed, lower_triangle, row_solver, solve_columns, with_diagonal
-from sparsenlp.linalg.backends import analyze_pattern
-from sparsenlp.linalg.backends._interface import Inertia
+from sparsenlp.linalg._matrix import Triangle, lower_triangle, with_diagonal
+from sparsenlp.linalg._settings import Settings, checked_threads
 
 
-def _checked_threads(threads: int | None) -> int | None:
-    if threads is not None and operator.index(threads) < 1:
-        raise ValueError(f"threads must be at least 1, or None for every processor, not {threads}")
-    return threads
+class Analysis(Stored):
+    """The ordering and symbolic analysis of a pattern. It is immutable, and serves any number of factorizations.
 
+    Parameters
+    ----------
+    K, backend, threads, ordering, pivot_threshold, zero_tolerance
+        As for `analyze`.
 
-class Analysis:
-    """The ordering and symbolic analysis of a pattern. It is immutable, and serves any number of factorizations."""
+    Examples
+    --------
+    >>> from sparsenlp import linalg
+    >>> analysis = linalg.Analysis([[2.0, 1.0], [1.0, 2.0]])
+    >>> analysis.factor([[1.0, 3.0], [3.0, 1.0]]).inertia
+    Inertia(positive=1, negative=1, zero=0)
+    """
 
-    def __init__(self, K: Sparse, backend: str = "auto", threads: int | None = None) -> None:
-        self._threads = _checked_threads(threads)
-        pattern, self._values = with_diagonal(lower_triangle(K))
-        self._intake = Intake(pattern)
-        self._backend = analyze_pattern(pattern, self._values, backend)
+    def __init__(
+        self,
+        K: Sparse,
+        backend: str = "auto",
+        threads: int | None = None,
+        *,
+        ordering: str | ArrayLike | None = None,
+        pivot_threshold: float | None = None,
+        zero_tolerance: float | None = None,
+    ) -> None:
+        matrix = with_diagonal(lower_triangle(K))
+        settings = Settings(backend, threads, ordering, pivot_threshold, zero_tolerance)
+        self._analyze(matrix, settings.checked(matrix.pattern.lines))
 
-    def factor(self, K: Sparse, threads: int | None = None) -> "Factorization":
-        """Factors K, whose entries off the diagonal must lie in the analyzed pattern."""
-        factorization = Factorization(self, _checked_threads(threads) or self._threads)
+    def _analyze(self, matrix: Triangle, settings: Settings) -> None:
+        self._settings, self._values, self._intake = settings, matrix.values, Intake(matrix.pattern)
+        self._backend = settings.analyze(matrix)
+
+    def _empty(self, threads: int | None = None) -> Factorization:
+        settings = self._settings._replace(threads=checked_threads(threads) or self._settings.threads)
+        return Factorization(self._intake, self._backend, settings)
+
+    def factor(self, K: Sparse, threads: int | None = None) -> Factorization:
+        """Factors K.
+
+        Parameters
+        ----------
+        K : sparse matrix or array_like
+            Its entries off the diagonal must lie in the analyzed pattern.
+        threads : int, optional
+            By default those of the analysis.
+        """
+        factorization = self._empty(threads)
         factorization.refactor(K)
         return factorization
 
+    def _stored(self) -> dict[str, Any]:
+        return {"pattern": tuple(self._intake.pattern), "values": self._values, "settings": self._settings._asdict()}
 
-class Factorization:
-    """K[p][:, p] = L B Lᵀ, from `ldl` or `Analysis.factor`. Threads that share one take turns.
+    def __setstate__(self, state: Any) -> None:
+        super().__setstate__(state)
+        pattern, values, settings = map(vars(self).pop, ("pattern", "values", "settings"))
+        self._analyze(Triangle(Pattern(*pattern), values), Settings(**settings))
 
-    Wherever SciPy takes a LinearOperator, a factorization stands for the inverse of K: `cg(A, b, M=F)`.
+    def __copy__(self) -> "Analysis":
+        return self
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Analysis":
+        return self
+
+
+def analyze(
+    K: Sparse,
+    backend: str = "auto",
+    threads: int | None = None,
+    *,
+    ordering: str | ArrayLike | None = None,
+    pivot_threshold: float | None = None,
+    zero_tolerance: float | None = None,
+) -> Analysis:
+    """Orders the pattern of a symmetric matrix once, for many factorizations. Its values guide the choice of pivots.
+
+    Parameters
+    ----------
+    K : sparse matrix or array_like
+        Real and symmetric, in full or as one triangle. Duplicate entries are summed.
+    backend : {"auto", "native", "qdldl", "cholmod", "mumps"}
+        The code that factors. "auto" is "native", which alone takes the last three arguments.
+    threads : int, optional
+        By default every processor. Results do not depend on it.
+    ordering : {"amd", "metis"} or sequence of int, optional
+        The fill-reducing ordering, or the rows in the order to eliminate them. By default the cheaper of the two.
+    pivot_threshold : float, optional
+        u in (0, 0.5]: pivots are chosen so that no entry of L exceeds 1/u in the scaled matrix. The default is 0.01,
+        and looser in small fronts.
+    zero_tolerance : float, optional
+        A column of the scaled matrix that elimination leaves below this is a zero eigenvalue. By default an
+        eigenvalue is zero if rounding the entries of K could make it so.
+
+    Returns
+    -------
+    Analysis
+        Its `factor` method factors any matrix on this pattern.
+
+    Examples
+    --------
+    >>> import scipy.sparse as sp
+    >>> from sparsenlp import linalg
+    >>> K = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(50, 50))
+    >>> analysis = linalg.analyze(K)
+    >>> [analysis.factor(K - shift * sp.identity(50)).inertia.negative for shift in (0.0, 2.0, 4.0)]
+    [0, 25, 50]
     """
-
-    dtype = np.dtype(np.float64)
-
-    def __init__(self, analysis: Analysis, threads: int | None) -> None:
-        self._intake = analysis._intake
-        self._solver = analysis._backend.solver(threads)
-        self._inertia: Inertia | None = None
-
-    def _factor(self, values: Vector) -> None:
-        try:
-            self._inertia = self._solver.factor(values)
-        except BaseException:
-            self._inertia = None
-            raise
-
-    def refactor(self, K: Sparse) -> None:
-        """Factors new values on the same pattern."""
-        values = self._intake.values(K)
-        try:
-            self._factor(values)
-        except ValueError:
-            compressed(K, "K")  # names an entry that is not finite
-            raise
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self._intake.pattern.lines, self._intake.pattern.lines
-
-    @property
-    def inertia(self) -> Inertia:
-        """The numbers of positive, negative and zero eigenvalues."""
-        if self._inertia is None:
-            raise RuntimeError("there is no factorization: the last one did not finish")
-        return self._inertia
-
-    @property
-    def nnz(self) -> int:
-        """The entries that L stores, with its diagonal."""
-        return self._solver.nnz
-
-    def solve(self, b: ArrayLike, refine: bool = True) -> Vector:
-        """Solves K x = b, for b of shape (n,) or (n, k). A consistent singular system gets one of its solutions."""
-        return solve_columns(row_solver(self._solver, refine), b, self.shape[0])
-
-    def matvec(self, b: ArrayLike) -> Vector:
-        """`solve`, under the name that `scipy.sparse.linalg.aslinearoperator` looks for."""
-        return self.solve(b)
-
-    rmatvec = rmatmat = matvec
-
-    def slogdet(self) -> tuple[float, float]:
-        """The sign of the determinant and the logarithm of its magnitude, as in NumPy."""
-        return self._solver.slogdet()
-
-    def factors(self) -> tuple[Sparse, Sparse, Indices]:
-        """L, B and p with K[p][:, p] == L @ B @ L.T. L is unit lower triangular, and B has 1×1 and 2×2 blocks."""
-        return self._solver.factors()
+    return Analysis(
+        K, backend, threads, ordering=ordering, pivot_threshold=pivot_threshold, zero_tolerance=zero_tolerance
+    )
 
 
-def analyze(K: Sparse, backend: str = "auto", threads: int | None = None) -> Analysis:
-    """Orders the pattern of a symmetric K, given in full or as one triangle. Its values guide the choice of pivots."""
-    return Analysis(K, backend, threads)
+def ldl(
+    K: Sparse,
+    backend: str = "auto",
+    threads: int | None = None,
+    *,
+    ordering: str | ArrayLike | None = None,
+    pivot_threshold: float | None = None,
+    zero_tolerance: float | None = None,
+) -> Factorization:
+    """Factors a sparse symmetric matrix, definite or not, as ``K[p][:, p] = L B Lᵀ``. A singular one is no error.
 
+    Parameters
+    ----------
+    K : sparse matrix or array_like
+        Real and symmetric, in full or as one triangle. Duplicate entries are summed.
+    backend : {"auto", "native", "qdldl", "cholmod", "mumps"}
+        The code that factors. "auto" is "native", which alone takes the last three arguments.
+    threads : int, optional
+        By default every processor. Results do not depend on it.
+    ordering : {"amd", "metis"} or sequence of int, optional
+        The fill-reducing ordering, or the rows in the order to eliminate them. By default the cheaper of the two.
+    pivot_threshold : float, optional
+        u in (0, 0.5]: pivots are chosen so that no entry of L exceeds 1/u in the scaled matrix. The default is 0.01,
+        and looser in small fronts.
+    zero_tolerance : float, optional
+        A column of the scaled matrix that elimination leaves below this is a zero eigenvalue. By default an
+        eigenvalue is zero if rounding the entries of K could make it so.
 
-def ldl(K: Sparse, backend: str = "auto", threads: int | None = None) -> Factorization:
-    """Factors a sparse symmetric K, given in full or as one triangle. Duplicate entries are summed."""
-    analysis = Analysis(K, backend, threads)
-    factorization = Factorization(analysis, threads)
+    Returns
+    -------
+    Factorization
+        With `inertia`, `solve`, `refactor`, `null_space`, `inverse_diagonal` and more.
+
+    Raises
+    ------
+    ValueError
+        If K is not square, not symmetric or not finite. The message names the entry.
+    MemoryError
+        If the factor cannot fit. The message gives its predicted size.
+
+    Examples
+    --------
+    >>> import scipy.sparse as sp
+    >>> from sparsenlp import linalg
+    >>> K = sp.csc_array([[2.0, 0.0, 1.0], [0.0, 2.0, 1.0], [1.0, 1.0, 0.0]])
+    >>> F = linalg.ldl(K)
+    >>> F.inertia
+    Inertia(positive=2, negative=1, zero=0)
+    >>> F.solve([0.0, 0.0, 4.0])
+    array([ 2.,  2., -4.])
+    >>> F.refactor(-K)
+    >>> F.inertia.negative
+    2
+    """
+    analysis = Analysis(
+        K, backend, threads, ordering=ordering, pivot_threshold=pivot_threshold, zero_tolerance=zero_tolerance
+    )
+    factorization = analysis._empty()
     factorization._factor(analysis._values)
     return factorization

@@ -1,17 +1,18 @@
-"""Turns the caller's matrices and right-hand sides into checked arrays."""
+"""Turns the caller's matrices into checked arrays."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from sparsenlp._pattern import Pattern
-from sparsenlp._types import ArrayLike, Indices, Sparse, Vector
-from sparsenlp.linalg.backends._interface import Solver
+from sparsenlp._types import Indices, Sparse, Vector
+from sparsenlp.linalg._sides import row_solver as row_solver
+from sparsenlp.linalg._sides import solve_columns as solve_columns
 
 # Mirrored entries may differ by this much of the larger one, or of the geometric mean of their rows' largest entries.
 # That admits the rounding in a product such as A @ D @ A.T.
 _SYMMETRY_TOLERANCE = 1e-12
+_SINGLE_SYMMETRY_TOLERANCE = 1e-4  # the same for a product that was formed in float32
 
 
 def compressed(matrix: Sparse, name: str) -> Sparse:
@@ -50,12 +51,12 @@ def require_finite(matrix: Sparse, name: str) -> None:
         raise ValueError(f"{name}[{entries.row[k]}, {entries.col[k]}] is {entries.data[k]}: entries must be finite")
 
 
-def _require_symmetric(matrix: Sparse, name: str) -> None:
+def _require_symmetric(matrix: Sparse, name: str, tolerance: float) -> None:
     difference = (matrix - matrix.T).tocoo()
     if not difference.nnz:
         return
     size = np.sqrt(abs(matrix).max(axis=0).toarray().ravel())
-    excess = abs(difference.data) - _SYMMETRY_TOLERANCE * size[difference.row] * size[difference.col]
+    excess = abs(difference.data) - tolerance * size[difference.row] * size[difference.col]
     if excess.max() > 0:
         i, j = difference.row[excess.argmax()], difference.col[excess.argmax()]
         raise ValueError(
@@ -77,6 +78,7 @@ def _pattern_of(start: Indices, indices: Indices) -> Pattern:
 
 def lower_triangle(matrix: Sparse, name: str = "K") -> Triangle:
     """The lower triangle of a matrix given in full or as either triangle. Stored zeros stay."""
+    single = getattr(matrix, "dtype", None) == np.float32
     matrix = compressed(matrix, name)
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{name} must be square, not {matrix.shape[0]} by {matrix.shape[1]}")
@@ -85,7 +87,7 @@ def lower_triangle(matrix: Sparse, name: str = "K") -> Triangle:
     if not len(offset) or offset.min() >= 0:
         return Triangle(_pattern_of(matrix.indptr, matrix.indices), matrix.data.copy())
     if matrix.data[offset > 0].any() and matrix.data[offset < 0].any():
-        _require_symmetric(matrix, name)
+        _require_symmetric(matrix, name, _SINGLE_SYMMETRY_TOLERANCE if single else _SYMMETRY_TOLERANCE)
     elif not matrix.data[offset > 0].any() and (offset.max() <= 0 or matrix.data[offset < 0].any()):
         matrix = matrix.tocsr() if matrix.format == "csc" else matrix.tocsc()
         offset = matrix.indices - Pattern(matrix.indptr, matrix.indices).line_of_entries()
@@ -104,20 +106,3 @@ def with_diagonal(triangle: Triangle) -> Triangle:
         return triangle
     grown = start + np.searchsorted(missing, np.arange(len(start)))
     return Triangle(Pattern(grown, np.insert(indices, start[missing], missing)), np.insert(values, start[missing], 0.0))
-
-
-def row_solver(solver: Solver, refine: bool) -> Callable[[Vector], Vector]:
-    return (lambda rows: solver.solve_refined(rows)[0]) if refine else solver.solve
-
-
-def solve_columns(solve: Callable[[Vector], Vector], b: ArrayLike, n: int) -> Vector:
-    """Checks b, of shape (n,) or (n, k), and passes it to a `solve` that takes a right-hand side in each row."""
-    b = np.asarray(b.toarray() if hasattr(b, "toarray") else b)
-    if b.dtype.kind not in "biuf":
-        raise TypeError(f"b must hold real numbers, not {b.dtype}")
-    if b.ndim not in (1, 2) or len(b) != n:
-        raise ValueError(f"b must have the shape ({n},) or ({n}, k), not {b.shape}")
-    if not np.isfinite(b).all():
-        where = np.argwhere(~np.isfinite(b))[0]
-        raise ValueError(f"b{where.tolist()} is {b[tuple(where)]}: entries must be finite")
-    return solve(b.T.astype(np.float64, copy=False)).T

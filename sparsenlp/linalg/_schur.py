@@ -8,9 +8,30 @@ from sparsenlp.linalg._matrix import lower_triangle
 
 
 def schur_complement(K: Sparse, keep: ArrayLike) -> Vector:
-    """K[keep, keep] - K[keep, rest] K[rest, rest]⁻¹ K[rest, keep], as a dense array in the order of `keep`.
+    """K[keep, keep] - K[keep, rest] K[rest, rest]⁻¹ K[rest, keep], without forming an inverse.
 
-    Raises numpy.linalg.LinAlgError if K[rest, rest] is singular.
+    Parameters
+    ----------
+    K : sparse matrix or array_like
+        Symmetric, in full or as one triangle.
+    keep : sequence of int
+        The distinct rows to keep.
+
+    Returns
+    -------
+    numpy.ndarray
+        The complement, dense and in the order of `keep`.
+
+    Raises
+    ------
+    numpy.linalg.LinAlgError
+        If `ldl` would find a zero eigenvalue in K[rest, rest].
+
+    Examples
+    --------
+    >>> from sparsenlp import linalg
+    >>> linalg.schur_complement([[2.0, 1.0], [1.0, 2.0]], keep=[1])
+    array([[1.5]])
     """
     pattern, values = lower_triangle(K)
     keep, n = np.asarray(keep), pattern.lines

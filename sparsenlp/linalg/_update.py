@@ -8,7 +8,8 @@ import numpy as np
 
 from sparsenlp._ext import _core
 from sparsenlp._types import ArrayLike, Indices, Sparse, Vector
-from sparsenlp.linalg._matrix import compressed, lower_triangle, solve_columns, with_diagonal
+from sparsenlp.linalg._matrix import compressed, lower_triangle, with_diagonal
+from sparsenlp.linalg._sides import solve_columns, warn_if_poor
 from sparsenlp.linalg.backends._interface import Inertia
 
 
@@ -44,6 +45,21 @@ class SchurUpdate:
 
     The changes border the last factorization of K, which is renewed when that is cheaper or safer. A change may make
     the matrix singular: `inertia` then counts the zeros, and a later change can undo it. Threads take turns.
+
+    Parameters
+    ----------
+    K : sparse matrix or array_like
+        Symmetric, in full or as one triangle.
+
+    Examples
+    --------
+    >>> from sparsenlp import linalg
+    >>> U = linalg.SchurUpdate([[2.0, 0.0], [0.0, 2.0]])
+    >>> U.append([1.0, 1.0], 0.0)  # the constraint x + y = b
+    >>> U.inertia
+    Inertia(positive=2, negative=1, zero=0)
+    >>> U.solve([0.0, 0.0, 4.0]).round(9)
+    array([ 2.,  2., -4.])
     """
 
     def __init__(self, K: Sparse) -> None:
@@ -90,5 +106,5 @@ class SchurUpdate:
 
     def _solve_rows(self, b: Vector) -> Vector:
         x = np.array(b, order="C")
-        self._update.solve(x, 1 if x.ndim == 1 else len(x))
+        warn_if_poor(self._update.solve(x, 1 if x.ndim == 1 else len(x)))
         return x

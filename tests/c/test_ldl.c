@@ -116,6 +116,109 @@ static void test_a_steady_refactorization_allocates_nothing(void) {
     free(x), free_matrix(a);
 }
 
+/* B B', where column j of B holds 1, 3, 3, 1 from row 2 j on. No pivot shows its rank. */
+static matrix blur(int32_t rank) {
+    const int32_t n = 2 * rank + 2;
+    double *dense = calloc((size_t)n * n, sizeof *dense), taps[] = {1, 3, 3, 1};
+    for (int32_t k = 0; k < rank; k++)
+        for (int i = 0; i < 16; i++) dense[(2 * k + i / 4) * n + 2 * k + i % 4] += 0.7 * taps[i / 4] * taps[i % 4];
+    matrix a = compress_dense(n, dense);
+    a.inertia = (snlp_inertia){rank, 0, n - rank};
+    free(dense);
+    return a;
+}
+
+/* Variables with this curvature under two dense rows: a pile of delayed pivots. */
+static matrix budgets(int32_t n, double curvature) {
+    double *dense = calloc((size_t)n * n, sizeof *dense);
+    for (int32_t j = 0; j < n - 2; j++)
+        dense[j * n + j] = curvature, dense[j * n + n - 2] = 1, dense[j * n + n - 1] = j % 7;
+    matrix a = compress_dense(n, dense);
+    a.inertia = curvature ? (snlp_inertia){n - 2, 2, 0} : (snlp_inertia){2, 2, n - 4};
+    free(dense);
+    return a;
+}
+
+static snlp_status check_null_space(snlp_factor *factor, const matrix *a, double *x, double *zeros) {
+    const int64_t *start;
+    const int32_t *index;
+    const double *values;
+    const snlp_status status = snlp_null_space(factor, &start, &index, &values);
+    for (int64_t k = 0; !status && k < a->inertia.zero; k += 16) {
+        memset(x, 0, (size_t)a->n * sizeof *x);
+        for (int64_t e = start[k]; e < start[k + 1]; e++) x[index[e]] = values[e];
+        CHECK(start[k] < start[k + 1] && residual(a, x, zeros) < 1e-10);
+    }
+    return status;
+}
+
+/* The first diagonal entry of the inverse, by three solves with single factors, and by both recurrences. */
+static snlp_status check_inverse(snlp_factor *factor, const matrix *a, double *x, double *entries) {
+    int32_t *order = malloc((size_t)a->n * sizeof *order), last = 0;
+    snlp_status status = snlp_factor_permutation(factor, order);
+    for (int32_t k = 0; !status && k < a->n; k++) x[k] = !order[k], last = order[k] ? last : k;
+    for (snlp_part part = SNLP_PART_L; !status && part <= SNLP_PART_LT; part++)
+        status = snlp_solve_factor(factor, part, 1, x);
+    const double expected = status ? 0 : x[last];
+    if (!status) status = snlp_inverse_diagonal(factor, x);
+    if (!status) status = snlp_selected_inverse(factor, entries);
+    if (!status) CHECK(fabs(x[0] - expected) <= 1e-8 * (1 + fabs(expected)) && (a->index[0] || entries[0] == x[0]));
+    free(order);
+    return status;
+}
+
+static snlp_status derive(const matrix *a, int threads) {
+    snlp_symbolic *symbolic;
+    snlp_factor *factor = NULL;
+    double *x = calloc(2 * (size_t)a->n + (size_t)a->start[a->n], sizeof *x), condition, sign, logarithm, entries;
+    snlp_status status = snlp_analyze_by(a->n, a->start, a->index, a->values, SNLP_METIS, &symbolic);
+    if (!status) status = snlp_factor_create(symbolic, &factor);
+    if (!status) status = snlp_factor_set(factor, SNLP_THREADS, threads);
+    if (!status) status = snlp_refactor(factor, a->values);
+    if (!status) status = check_null_space(factor, a, x, x + a->n);
+    if (!status) status = snlp_condition(factor, &condition);
+    if (!status) {
+        CHECK_OK(snlp_log_determinant(factor, &sign, &logarithm));
+        CHECK_OK(snlp_factor_statistic(factor, SNLP_ENTRIES, &entries));
+        CHECK(sign == (a->inertia.zero ? 0 : a->inertia.negative % 2 ? -1 : 1) && entries >= a->start[a->n]);
+        CHECK(isinf(condition) == !!a->inertia.zero && condition >= 1);
+        if (a->inertia.zero) CHECK(snlp_inverse_diagonal(factor, x) == SNLP_SINGULAR);
+        else status = check_inverse(factor, a, x, x + a->n);
+    }
+    snlp_factor_free(factor), snlp_symbolic_free(symbolic);
+    free(x);
+    return status;
+}
+
+static void test_what_follows_from_a_factorization(void) {
+    matrix all[] = {blur(60), budgets(200, 0), budgets(200, 1e-7), saddle_point(2, 70, 40, 0, 4, 70),
+                    saddle_point(2, 70, 40, 3, 2, 4)};
+    for (matrix *a = all; a < all + sizeof all / sizeof *all; a++) {
+        CHECK_OK(derive(a, 3));
+        for (int64_t count = 0, failed = true; failed; count++) {
+            snlp_fail_allocation_after(count);
+            const snlp_status status = derive(a, 1);
+            failed = snlp_fail_allocation_after(-1) < 0;
+            CHECK(status == (failed ? SNLP_OUT_OF_MEMORY : SNLP_OK));
+        }
+        if (a->inertia.zero) compare_variants(*a, NULL);
+        free_matrix(*a);
+    }
+}
+
+static void test_triplets(void) {
+    const int32_t row[] = {2, 0, 0, 2, 0, 2}, column[] = {2, 2, 0, 0, 0, 1};
+    int64_t start[4], position[6];
+    int32_t index[6];
+    double values[4];
+    CHECK_OK(snlp_compress_triplets(3, 6, row, column, start, index, position));
+    CHECK(!memcmp(start, (int64_t[]){0, 2, 3, 4}, sizeof start) && !memcmp(index, (int32_t[]){0, 2, 2, 2}, 16));
+    CHECK_OK(snlp_sum_triplets(6, position, (double[]){1, 2, 4, 8, 16, 32}, 4, values));
+    CHECK(!memcmp(values, (double[]){20, 10, 32, 1}, sizeof values));
+    CHECK(snlp_sum_triplets(6, position, (double[6]){0}, 3, values) == SNLP_BAD_ARGUMENT);
+    CHECK(snlp_compress_triplets(2, 6, row, column, start, index, position) == SNLP_BAD_ARGUMENT);
+}
+
 static void test_bad_patterns(void) {
     snlp_symbolic *symbolic;
     const int64_t start[] = {0, 2, 3}, falling[] = {0, 2, 1};
@@ -133,6 +236,8 @@ int main(void) {
     test_shapes();
     test_each_allocation_fails();
     test_a_steady_refactorization_allocates_nothing();
+    test_what_follows_from_a_factorization();
+    test_triplets();
     test_bad_patterns();
     return 0;
 }

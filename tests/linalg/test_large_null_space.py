@@ -36,10 +36,18 @@ def integrals():
     return sp.csc_array(sp.bmat([*steps, [ends, None, None], [None, ends, None]]))
 
 
-def test_ldl_refuses_before_the_memory_is_gone():
+def test_ldl_counts_the_zeros_in_a_sparse_factor():
     J = integrals()
+    (m, n), F = J.shape, linalg.ldl(sp.bmat([[None, J.T], [J, None]]))
+    assert F.inertia == (m, m, n - m) and F.nnz < 100 * (n + m)
+
+
+def test_a_triangular_factor_is_refused_before_the_memory_is_gone():
+    J = sp.csc_array(np.ones((1, 3 * STEPS)))
+    F = linalg.ldl(sp.bmat([[None, J.T], [J, None]]))
     with pytest.raises(MemoryError, match="would not fit"):
-        linalg.ldl(sp.bmat([[None, J.T], [J, None]]))
+        F.factors()
+    assert F.solve(np.ones(3 * STEPS + 1))[-1] == pytest.approx(1)
 
 
 @pytest.mark.parametrize("dependent", [False, True])

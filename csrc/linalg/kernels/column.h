@@ -65,3 +65,23 @@ KERNEL void mark_leading(int64_t count, const double *restrict values, double *r
         scale[e] = copysign(scale[e], 0.35 - fabs(scaled[e]));
     }
 }
+
+KERNEL void draw_sample(const snlp_pivots *inverse, int64_t begin, int64_t end, double *restrict z) {
+    const double *diagonal = inverse->diagonal, *coupling = inverse->coupling;
+    for (int64_t j = begin; j < end; j++) {
+        /* Halving the exponent and negating it gives the inverse root to within a tenth. */
+        union {
+            double number;
+            uint64_t bits;
+        } size = {snlp_larger(1, fabs(coupling[j]) + (coupling[j] == 0) * fabs(diagonal[j]))};
+        size.bits = 0x5fe8000000000000u - (size.bits >> 1);
+        z[j] = snlp_random((uint32_t)j) * size.number;
+    }
+}
+
+KERNEL bool sample_is_below(const snlp_pivots *inverse, int64_t begin, int64_t end, const double *y, double level) {
+    int64_t above = 0;
+    for (int64_t j = begin; j < end; j++)
+        above += !((1 + y[j] * y[j]) * (fabs(inverse->diagonal[j]) + fabs(inverse->coupling[j])) <= level);
+    return !above;
+}

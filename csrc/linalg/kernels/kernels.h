@@ -46,6 +46,25 @@ typedef struct {
 
 enum { SNLP_LANES = 8 };
 
+/* Both triangles of the scaled matrix, by variable. Entry e is values[source[e]]. */
+typedef struct {
+    int64_t *start;
+    int32_t *column;
+    uint32_t *source;
+} snlp_rows;
+
+/* r = b - K x, for vectors of lanes. */
+typedef struct {
+    const snlp_rows *rows;
+    const double *values, *scale, *b, *x;
+    double *r;
+} snlp_residual;
+
+/* The largest magnitudes in each lane: first in the caller's scale, then in that of the factorization. */
+typedef struct {
+    double b[2][SNLP_LANES], x[2][SNLP_LANES], r[2][SNLP_LANES];
+} snlp_extents;
+
 /* The steps of a solve. `work` has room for the panel's rows. */
 typedef struct {
     void (*forward_columns)(const snlp_stored *l, int32_t begin, int32_t end, double *x);
@@ -53,14 +72,21 @@ typedef struct {
     void (*forward_panel)(const snlp_panel *panel, const int32_t *rows, double *x, double *work);
     void (*backward_panel)(const snlp_panel *panel, const int32_t *rows, double *x, double *work);
     void (*divide)(const snlp_pivots *inverse, int64_t begin, int64_t end, const double *x, double *divided);
+    /* Rows [begin, end). A lane that is not finite has an infinite r. */
+    void (*residual)(const snlp_residual *residual, int64_t begin, int64_t end, snlp_extents *extents);
 } snlp_sweeps;
+
+/* A dense symmetric block of the inverse goes in groups of eight rows, each laid out like a vector of lanes. */
+static inline int64_t snlp_inverse_at(int64_t order, int64_t i, int64_t j) {
+    return snlp_down8(i) * order + 8 * j + (i & 7);
+}
 
 typedef enum { SNLP_FITS = 0, SNLP_DRIFTED = 1, SNLP_INFINITE = 3 } snlp_fit;
 
 typedef struct snlp_kernels {
     /* Factors a small front in its planned order. False, with the tally untouched, if a child delayed or a pivot fails.
      */
-    bool (*small_front)(const snlp_stored *l, const double *values, const snlp_rule *rule, int32_t front,
+    bool (*small_front)(const snlp_stored *l, const snlp_input *input, const snlp_rule *rule, int32_t front,
                         snlp_tally *tally);
 
     /* Rows [begin, end) of an update, both multiples of eight. Each entry gets the same arithmetic however the rows are
@@ -88,6 +114,16 @@ typedef struct snlp_kernels {
 
     /* scaled = values scale. Negates the scale of those that come out near one. */
     void (*mark_leading)(int64_t count, const double *values, double *scale, double *scaled);
+
+    /* z = random numbers times about the root of each pivot's size, or of one if that is less. */
+    void (*draw_sample)(const snlp_pivots *inverse, int64_t begin, int64_t end, double *z);
+
+    /* Whether 1 + y^2 is at most `level` times its pivot everywhere. NaN is not. */
+    bool (*sample_is_below)(const snlp_pivots *inverse, int64_t begin, int64_t end, const double *y, double level);
+
+    /* Completes the inverse on a panel's rows, given its part on those that the panel did not eliminate and zeros in
+     * the rest. Entry (i, j) is at snlp_inverse_at(order, i, j). `inverse` is that of D, by variable. */
+    void (*invert_panel)(const snlp_panel *panel, const snlp_pivots *inverse, double *z);
 
     snlp_sweeps sweeps[2]; /* for one lane, and for SNLP_LANES */
 } snlp_kernels;

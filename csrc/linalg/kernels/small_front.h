@@ -111,7 +111,7 @@ INLINE int32_t small_line(small_state *s, const snlp_front *front, int32_t j, co
     return j;
 }
 
-INLINE bool small_front_of(const snlp_stored *l, const double *values, const snlp_rule *given, int32_t f,
+INLINE bool small_front_of(const snlp_stored *l, const snlp_input *input, const snlp_rule *given, int32_t f,
                            snlp_tally *tally, const int lines) {
     const snlp_symbolic *s = l->symbolic;
     const snlp_front *front = &s->fronts[f];
@@ -123,11 +123,13 @@ INLINE bool small_front_of(const snlp_stored *l, const double *values, const snl
         __asm__("" : "+r"(at));
     }
     store(dense + (pivots + rest) * height, (vec){0});
+    const double *values = input->values;
     const uint32_t *source = s->source, *target = s->target;
     for (int64_t e = s->entry_start[front->first], end = s->entry_start[front->first + pivots]; e < end; e++) {
         __builtin_prefetch(values + source[e + SNLP_SOURCES_AHEAD]);
         dense[target[e]] = values[source[e]];
     }
+    for (int32_t j = 0; input->shift && j < pivots; j++) dense[j * height + j] += input->shift[front->first + j];
     for (int32_t c = front->child; c >= 0; c = s->fronts[c].sibling) {
         if (l->fronts[c].panel && l->fronts[c].panel->delayed) return false;
         add_small(dense, l->fronts[c].block, s->fronts[c].rest, s->relative + s->fronts[c].rest_at, lines);
@@ -165,12 +167,12 @@ INLINE bool small_front_of(const snlp_stored *l, const double *values, const snl
     return true;
 }
 
-KERNEL bool small_front(const snlp_stored *l, const double *values, const snlp_rule *rule, int32_t f,
+KERNEL bool small_front(const snlp_stored *l, const snlp_input *input, const snlp_rule *rule, int32_t f,
                         snlp_tally *tally) {
     switch ((snlp_front_order(&l->symbolic->fronts[f]) + 7) / 8) {
-    case 1: return small_front_of(l, values, rule, f, tally, 1);
-    case 2: return small_front_of(l, values, rule, f, tally, 2);
-    case 3: return small_front_of(l, values, rule, f, tally, 3);
-    default: return small_front_of(l, values, rule, f, tally, 4);
+    case 1: return small_front_of(l, input, rule, f, tally, 1);
+    case 2: return small_front_of(l, input, rule, f, tally, 2);
+    case 3: return small_front_of(l, input, rule, f, tally, 3);
+    default: return small_front_of(l, input, rule, f, tally, 4);
     }
 }

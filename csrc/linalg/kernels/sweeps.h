@@ -134,16 +134,23 @@ INLINE void forward_group_lanes(const double *l, int64_t order, int64_t j, doubl
     }
 }
 
-INLINE void backward_group_lanes(const double *l, int64_t order, int64_t j, double *w, const int64_t count) {
+/* What the rows from `first` on take from the group's own. */
+INLINE void subtract_rows_lanes(const double *l, int64_t order, int64_t j, int64_t first, double *w,
+                                const int64_t count) {
     const int64_t height = snlp_up8(order);
     for (int v = 0; v < 8; v += WIDTH) {
         vec sum[8];
         UNROLLED_FOR (int t = 0; t < count; t++) sum[t] = (vec){0};
-        for (int64_t i = j + count; i < order; i++)
+        for (int64_t i = first; i < order; i++)
             UNROLLED_FOR (int t = 0; t < count; t++)
                 sum[t] = multiply_add(splat(l[t * height + i]), load(w + 8 * i + v), sum[t]);
         UNROLLED_FOR (int t = 0; t < count; t++) store(w + 8 * (j + t) + v, load(w + 8 * (j + t) + v) - sum[t]);
     }
+}
+
+INLINE void backward_group_lanes(const double *l, int64_t order, int64_t j, double *w, const int64_t count) {
+    const int64_t height = snlp_up8(order);
+    subtract_rows_lanes(l, order, j, j + count, w, count);
     for (int64_t t = count - 1; t >= 0; t--)
         for (int64_t i = j + t + 1; i < j + count; i++) subtract_line(w + 8 * (j + t), l[t * height + i], w + 8 * i);
 }

@@ -3,9 +3,12 @@
 
 #include "linalg/kernels/assemble.h"
 #include "linalg/kernels/column.h"
+#include "linalg/kernels/residual.h"
 #include "linalg/kernels/small_front.h"
 #include "linalg/kernels/sweeps.h"
 #include "linalg/kernels/update.h"
+
+#include "linalg/kernels/invert.h"
 
 const snlp_kernels KERNELS = {
     .small_front = small_front,
@@ -17,7 +20,10 @@ const snlp_kernels KERNELS = {
     .combine = combine,
     .scale_entries = scale_entries,
     .mark_leading = mark_leading,
-    .sweeps = {{forward_columns, backward_columns, forward_panel, backward_panel, divide},
-               {forward_columns_lanes, backward_columns_lanes, forward_panel_lanes, backward_panel_lanes,
-                divide_lanes}},
+    .draw_sample = draw_sample,
+    .sample_is_below = sample_is_below,
+    .invert_panel = invert_panel,
+    .sweeps = {{forward_columns, backward_columns, forward_panel, backward_panel, divide, residual},
+               {forward_columns_lanes, backward_columns_lanes, forward_panel_lanes, backward_panel_lanes, divide_lanes,
+                residual_lanes}},
 };

@@ -5,7 +5,8 @@
  */
 #include "linalg/numeric/dense_front.h"
 
-#include "linalg/numeric/pivoting.h"
+#include "linalg/numeric/panel.h"
+#include "linalg/numeric/pile.h"
 
 /* Assembly is shared in pieces of about this many numbers. */
 enum { NUMBERS_PER_TASK = 1 << 15 };
@@ -20,7 +21,8 @@ static const double BYTES_PER_CHECK = 1 << 24;
 
 typedef struct {
     const snlp_stored *stored;
-    const double *values;
+    const snlp_input *input;
+    const snlp_panel *pile; /* NULL, or what stands for the columns that the children delayed */
     const snlp_front *front;
     snlp_panel *panel;
     int32_t received; /* delayed pivots */
@@ -48,8 +50,9 @@ static void load_columns(void *context, int64_t index, snlp_worker *worker) {
         if (j >= front->pivots) continue;
         for (int64_t e = s->entry_start[front->first + j]; e < s->entry_start[front->first + j + 1]; e++) {
             const int64_t row = s->target[e] - j * stride;
-            column[row < front->pivots ? row : row + a->received] = a->values[s->source[e]];
+            column[row < front->pivots ? row : row + a->received] = a->input->values[s->source[e]];
         }
+        if (a->input->shift) column[j] += a->input->shift[front->first + j];
     }
 }
 
@@ -79,20 +82,6 @@ static void add_child(snlp_worker *worker, assembly *a, int32_t c, double *block
     share_columns(worker, a, block ? split : 0, block ? count : split, count, extend_columns);
 }
 
-/* Copies the columns that a child delayed to position `at` on. `rows` has the positions of the child's rest. */
-static void adopt_delayed(snlp_panel *panel, const snlp_panel *child, const int32_t *rows, int32_t at) {
-    const int64_t height = snlp_up8(panel->order), summed = child->eliminated + child->delayed;
-    for (int64_t t = child->eliminated, j = at; t < summed; t++, j++) {
-        const double *column = child->values + t * snlp_up8(child->order);
-        panel->rows[j] = child->rows[t];
-        memcpy(panel->values + j * height + j, column + t, (size_t)(summed - t) * sizeof *column);
-        for (int64_t i = summed; i < child->order; i++) {
-            const int64_t row = rows[i - summed];
-            panel->values[row < j ? row * height + j : j * height + row] = column[i];
-        }
-    }
-}
-
 static void assemble_panel(snlp_worker *worker, assembly *a, int32_t *rows) {
     const snlp_symbolic *s = a->stored->symbolic;
     const snlp_front *front = a->front;
@@ -103,35 +92,13 @@ static void assemble_panel(snlp_worker *worker, assembly *a, int32_t *rows) {
     for (int32_t c = front->child, at = front->pivots; c >= 0; c = s->fronts[c].sibling) {
         const snlp_panel *child = a->stored->fronts[c].panel;
         add_child(worker, a, c, NULL, rows);
-        if (!child) continue;
-        adopt_delayed(a->panel, child, rows, at);
+        if (!child || a->pile) continue;
+        snlp_adopt_delayed(a->panel, child, rows, at);
         at += child->delayed;
     }
-}
-
-static snlp_panel *append_panel(snlp_arena *arena, snlp_chain *chain, int32_t f, int32_t order, int32_t columns) {
-    const int64_t header = 8 + snlp_up8(order / 2 + 1);
-    double *space = snlp_arena_take(arena, header + snlp_up8(order) * columns);
-    if (!space) return NULL;
-    snlp_panel *panel = (snlp_panel *)space;
-    *panel = (snlp_panel){
-        .front = f, .order = order, .rows = (int32_t *)(space + 8), .values = space + header, .previous = chain->last};
-    *(chain->last ? &chain->last->next : &chain->first) = panel;
-    return chain->last = panel;
-}
-
-static void record_pivots(snlp_stored *stored, const snlp_elimination *e, snlp_tally *tally) {
-    for (int32_t t = 0; t < e->done; t++) {
-        const snlp_two pivot = {e->d.diagonal[t], e->d.coupling[t], e->d.diagonal[e->d.mate[t]]};
-        if (e->d.mate[t] == t) {
-            snlp_set_single(&stored->inverse, e->rows[t], pivot.a ? 1 / pivot.a : 0);
-            tally->negative += pivot.a < 0, tally->zero += pivot.a == 0;
-        } else if (e->d.mate[t] > t) {
-            snlp_set_two(&stored->inverse, e->rows[t], e->rows[t + 1], snlp_invert(pivot));
-            tally->negative += snlp_negative_count(pivot);
-            tally->two_by_two++;
-        }
-    }
+    if (!a->pile) return;
+    for (int32_t i = 0; i < snlp_front_order(front); i++) rows[i] = i < front->pivots ? i : i + a->received;
+    snlp_adopt_delayed(a->panel, a->pile, rows, front->pivots);
 }
 
 /* Counts what the front took beyond the prediction. */
@@ -163,15 +130,31 @@ static snlp_status admit_delays(const snlp_fronts *fronts, const snlp_front *fro
                                 snlp_tally *tally) {
     if (!received) return SNLP_OK;
     const int32_t planned = snlp_front_order(front), columns = front->pivots + received, order = planned + received;
-    const snlp_terms *terms = &fronts->terms;
-    const bool hopeless = received > planned + PILE && terms->rule.limit >= LOOSE_LIMIT && !terms->rule.control;
-    if (hopeless && terms->refuses_null_space) return SNLP_SINGULAR;
     tally->delay_flops += snlp_panel_flops(columns, order) - snlp_panel_flops(front->pivots, planned);
     const double before = tally->delay_bytes;
     tally->delay_bytes += 8.0 * ((double)order * columns - (double)planned * front->pivots);
     const bool unchecked = floor(tally->delay_bytes / BYTES_PER_CHECK) > floor(before / BYTES_PER_CHECK);
     const bool fits = !unchecked || snlp_fits_in_memory(fronts->stored->symbolic->bytes + 2 * tally->delay_bytes);
-    return fits && tally->delay_flops <= terms->delay_budget ? SNLP_OK : SNLP_TOO_LARGE;
+    return fits && tally->delay_flops <= fronts->terms.delay_budget ? SNLP_OK : SNLP_TOO_LARGE;
+}
+
+/* Counts the columns that the children delayed, and reduces them first if they are a pile. */
+static snlp_status receive(const snlp_fronts *fronts, snlp_worker *worker, int32_t g, int32_t f, assembly *a) {
+    const snlp_stored *stored = fronts->stored;
+    const snlp_terms *terms = &fronts->terms;
+    const int32_t planned = snlp_front_order(a->front);
+    for (int32_t c = a->front->child; c >= 0; c = stored->symbolic->fronts[c].sibling)
+        a->received += stored->fronts[c].panel ? stored->fronts[c].panel->delayed : 0;
+    if (terms->rule.control) return SNLP_OK;
+    if (terms->refuses_null_space && a->received > planned + PILE && terms->rule.limit >= LOOSE_LIMIT)
+        return SNLP_SINGULAR;
+    if (terms->triangular || !snlp_is_pile(a->received, planned)) return SNLP_OK;
+    /* Where larger multipliers can avoid the pile, the factor is sparser still. So it counts as if it were not reduced.
+     */
+    if (snlp_panel_flops(a->received, a->received) > terms->delay_budget) return SNLP_TOO_LARGE;
+    const snlp_status status = snlp_reduce_pile(fronts, worker, g, f, &a->pile);
+    if (!status) a->received = a->pile->delayed;
+    return status;
 }
 
 snlp_status snlp_dense_front(const snlp_fronts *fronts, snlp_worker *worker, int32_t g, int32_t f) {
@@ -179,31 +162,19 @@ snlp_status snlp_dense_front(const snlp_fronts *fronts, snlp_worker *worker, int
     snlp_segment_state *segment = &fronts->segments[g];
     const snlp_symbolic *s = stored->symbolic;
     const snlp_front *front = &s->fronts[f];
-    assembly a = {.stored = stored, .values = fronts->terms.values, .front = front};
-    for (int32_t c = front->child; c >= 0; c = s->fronts[c].sibling)
-        a.received += stored->fronts[c].panel ? stored->fronts[c].panel->delayed : 0;
-    const int32_t columns = front->pivots + a.received, order = columns + front->rest;
-    const int64_t height = snlp_up8(order);
-    snlp_status status = admit_delays(fronts, front, a.received, &segment->tally);
+    assembly a = {.stored = stored, .input = &fronts->terms.input, .front = front};
+    snlp_status status = receive(fronts, worker, g, f, &a);
+    if (!status) status = admit_delays(fronts, front, a.received, &segment->tally);
     if (status) return status;
-    double *space = snlp_reserve(&worker->pivoting, 3 * height + snlp_elimination_work(order, columns));
-    snlp_panel *panel = a.panel = stored->fronts[f].panel =
-        append_panel(&segment->arena, &stored->chains[g], f, order, columns);
-    if (!space || !panel) return SNLP_OUT_OF_MEMORY;
-    int32_t *rows = (int32_t *)(space + 2 * height);
+    const int32_t columns = front->pivots + a.received, order = columns + front->rest;
+    snlp_panel *panel = snlp_append_panel(&segment->arena, &stored->chains[g], f, order, columns);
+    snlp_elimination e;
+    int32_t *rows;
+    if (!panel || !snlp_begin_elimination(worker, panel, columns, fronts->terms.rule, &e, &rows))
+        return SNLP_OUT_OF_MEMORY;
+    a.panel = stored->fronts[f].panel = panel;
     assemble_panel(worker, &a, rows);
 
-    snlp_elimination e = {
-        .kernels = worker->team->kernels,
-        .rule = fronts->terms.rule,
-        .values = panel->values,
-        .height = height,
-        .order = order,
-        .columns = columns,
-        .rows = panel->rows,
-        .d = {space, space + height, rows + height},
-        .work = space + 3 * height,
-    };
     /* Held to the stricter limit, one delay would spread to every front above it. */
     if (snlp_front_is_small(front) && e.rule.planned > e.rule.limit)
         segment->tally.multiplier = e.rule.limit = e.rule.planned;
@@ -212,14 +183,14 @@ snlp_status snlp_dense_front(const snlp_fronts *fronts, snlp_worker *worker, int
     if (status) return status;
     panel->eliminated = e.done, panel->delayed = columns - e.done;
     if (front->parent < 0 && panel->delayed) return SNLP_NOT_FINITE; /* a root of finite numbers always has a pivot */
-    record_pivots(stored, &e, &segment->tally);
+    snlp_record_pivots(stored, &e, &segment->tally);
     record_cost(s, front, panel, &segment->tally);
     if (!front->rest) return SNLP_OK;
 
     double *block = stored->fronts[f].block;
     const snlp_update update = {
         .l = panel->values + columns,
-        .height = height,
+        .height = e.height,
         .d = e.d,
         .last_pivot = e.done,
         .order = front->rest,

@@ -19,19 +19,26 @@ typedef struct {
     bool threshold_given;
     double zero_tolerance; /* negative: judge small pivots by their rounding errors */
     int64_t max_negative;
+    bool triangular;   /* someone needs L itself, so piles of delayed pivots are not reduced */
+    bool never_shifts; /* someone needs the zeros as pivots, even where solves with them are poor */
 } snlp_options;
 
 struct snlp_factor {
     snlp_symbolic *symbolic;
     snlp_options options;
     bool factored;
+    double relaxed_limit; /* on the multipliers, once delays have been too costly under the option's */
     snlp_team team;
     snlp_scaling scaling;
     snlp_stored stored;
     snlp_fronts fronts;
     snlp_rank rank;
     snlp_solver solver;
+    snlp_scratch results; /* what the last call of snlp_null_space returned */
 };
+
+/* One run of the fronts on the scaled matrix, plus `shift` on its diagonal if that is not NULL. */
+snlp_status snlp_attempt(snlp_factor *factor, snlp_rule rule, const double *shift, double delay_budget);
 
 /* snlp_refactor under a rule of the caller's, without the search for zeros. */
 snlp_status snlp_refactor_under(snlp_factor *factor, const double *values, snlp_rule rule);

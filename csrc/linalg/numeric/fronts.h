@@ -6,10 +6,11 @@
 
 /* What one run is asked to do. */
 typedef struct {
-    const double *values; /* the scaled matrix */
+    snlp_input input;
     snlp_rule rule;
     int64_t max_negative;    /* beyond this many it stops with SNLP_WRONG_INERTIA; negative: never */
     bool refuses_null_space; /* it stops with SNLP_SINGULAR where columns next to zero pile up */
+    bool triangular;         /* piles are not reduced */
     double delay_budget;     /* flops; where delays need more it stops with SNLP_TOO_LARGE */
 } snlp_terms;
 

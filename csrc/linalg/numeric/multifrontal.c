@@ -52,6 +52,7 @@ static void add_tally(snlp_tally *sum, const snlp_tally *t) {
     sum->two_by_two += t->two_by_two;
     sum->delayed += t->delayed;
     sum->repivoted += t->repivoted;
+    sum->combinations += t->combinations;
     sum->entries += t->entries;
     sum->flops += t->flops;
     sum->delay_flops += t->delay_flops;
@@ -90,7 +91,7 @@ static snlp_status factor_fronts(snlp_fronts *m, snlp_worker *worker, int32_t g)
         if (too_negative(m, &segment->tally)) return SNLP_WRONG_INERTIA;
         m->stored->fronts[f] = (snlp_front_state){.block = places[front->place] + front->block_at};
         if (!snlp_front_is_small(front) || f == s->kept_front ||
-            !m->team->kernels->small_front(m->stored, m->terms.values, &m->terms.rule, f, &segment->tally)) {
+            !m->team->kernels->small_front(m->stored, &m->terms.input, &m->terms.rule, f, &segment->tally)) {
             const snlp_status status = factor_densely(m, worker, g, f);
             if (status) return status;
             quick += snlp_front_order(front);

@@ -1,235 +1,217 @@
-/* Decides which small pivots are zero eigenvalues, by comparing each with an estimate of its own rounding error.
+/* Computes the pivots in doubt afresh from K, all at once.
  *
- * Pivot j is v'Kv, where v = inv(L') e_j. The factorization is exact for a matrix within eps |L||D||L'| of K, so the
- * pivot is uncertain by about eps times the sum of v_i^2 (|L||D||L'|)_ii. The ratio does not depend on the scaling.
+ * With V the vectors of those pivots and z random, v = V z is one backward solve, and V'K v one product and one forward
+ * solve. Errors in V change that only to second order. The same forward solve carries what errors in K would do to it.
  */
-#include <float.h>
-#include <stdlib.h>
-
-#include "base/interrupt.h"
 #include "linalg/numeric/rank.h"
 
-/* A pivot within this many estimated errors of zero is hidden by them. */
-static const double HIDDEN = 4;
+#include "base/interrupt.h"
 
-/* A pivot within this many has lost a third of its digits: the spectrum sinks into the errors without a clear gap. */
-static const double NEARLY_HIDDEN = 3e10;
+/* Half of the lanes carry trials of z, and the others their noise. */
+enum { TRIALS = SNLP_LANES / 2 };
 
-/* Pivots below these, in the scaled matrix, are judged: always, and where a closer look is called for. */
-static const double SUSPECT = 1e-9, DOUBTFUL = 1e-3;
+/* The trials agree on a true value if they scatter by no more than this share of it. */
+static const double AGREEMENT = 0.3;
 
-/* More suspects than this are first screened together, with random estimates. Those may be far off: a pivot is cleared
- * only this far above its estimate, and, once exact estimates have cost too much, hidden this near it. */
-enum { FEW = 2, SAMPLES = 3 };
-static const double SURELY_SOUND = 1e4, LIKELY_HIDDEN = 30;
+/* A rank means something only at a gap. If one pivot alone is zero, and another is within this many of its own errors,
+ * over the order, the spectrum just sinks into them. The one then keeps its sign in the matrix as it is stored... */
+static const double NO_GAP = 3e10;
 
-/* A 1x1 pivot, or one eigenvalue of a 2x2 pivot. `column` is the pivot's last. */
-typedef struct {
-    snlp_eigenpair pair;
-    double error;
-    int32_t front, column;
-} suspect;
+/* ... unless its value there is below this share of its error, which is what second-order terms can reach. */
+static const double EXACTLY_ZERO = 1e-4;
 
-static double margin_of(const suspect *x) { return fabs(x->pair.value) / x->error; }
+/* Errors this large in the scaled matrix could hide pivots that are not zero. */
+static const double BLURRED = 1e-7;
 
-static int by_margin(const void *left, const void *right) {
-    const suspect *a = left, *b = right;
-    if (margin_of(a) != margin_of(b)) return margin_of(a) < margin_of(b) ? -1 : 1;
-    if (a->front != b->front) return a->front - b->front;
-    return a->column != b->column ? a->column - b->column
-                                  : (a->pair.value > b->pair.value) - (a->pair.value < b->pair.value);
+/* Random, and scaled so that no pivot's errors drown those of another. */
+static double weight_of(const snlp_doubt *list, int32_t k, int trial) {
+    const double random = snlp_random((uint32_t)(TRIALS * k + trial)), error = list[k].error;
+    return (random + copysign(1, random)) * (error > SNLP_TINY ? sqrt(DBL_EPSILON / error) : 1);
 }
 
-static bool is_suspect(const snlp_pivots *inverse, int32_t j, double below) {
-    return (fabs(inverse->diagonal[j]) + fabs(inverse->coupling[j])) * below > 1;
-}
-
-static int32_t list_suspects(const snlp_rank *f, double below, suspect *list) {
-    int32_t count = 0;
-    for (int32_t k = 0; k < f->stored->symbolic->front_count; k++)
-        for (int32_t t = snlp_column_count(f->stored, k) - 1; t >= 0; t--) {
-            const int32_t j = f->stored->fronts[k].panel ? f->stored->fronts[k].panel->rows[t]
-                                                         : f->stored->symbolic->fronts[k].first + t;
-            const int32_t mate = f->stored->inverse.mate[j];
-            if (is_suspect(&f->stored->inverse, j, below) || is_suspect(&f->stored->inverse, mate, below)) {
-                snlp_eigenpair pairs[2];
-                snlp_eigenpairs(&f->stored->inverse, j, pairs);
-                for (int e = 0; e < 2; e++)
-                    if (pairs[e].value && fabs(pairs[e].value) < below) list[count++] = (suspect){pairs[e], 0, k, t};
-            }
-            t -= mate != j;
-        }
-    return count;
-}
-
-static int32_t first_descendant(const snlp_symbolic *s, int32_t front) {
-    while (s->fronts[front].child >= 0) front = s->fronts[front].child;
-    return front;
-}
-
-/* Solves for v, which must start as zero and is nonzero only in the subtree. Adds the entries it reads to `work`. */
-static double estimate_error(const snlp_rank *f, const suspect *x, double *v, double *work) {
-    const snlp_symbolic *s = f->stored->symbolic;
-    const int32_t own = snlp_column_of(f->stored, x->front, x->column).variable;
-    double total = 0, later = -1; /* the weight of a 2x2 pivot's second column, until its first comes */
-    v[f->stored->inverse.mate[own]] = x->pair.mate, v[own] = x->pair.own;
-    for (int32_t k = x->front, lowest = first_descendant(s, k); k >= lowest; k--)
-        for (int32_t t = k == x->front ? x->column : snlp_column_count(f->stored, k) - 1; t >= 0; t--) {
-            const snlp_column column = snlp_column_of(f->stored, k, t);
-            double sum = v[column.variable], weight = 0;
-            for (int32_t e = column.count - 1; e >= 0; e--) {
-                const double term = column.values[e] * v[snlp_variable(s, column.rows[e])];
-                sum -= term, weight += term * term;
-            }
-            v[column.variable] = sum = fabs(sum) < 1e-100 ? 0 : sum;
-            weight += sum * sum, *work += column.count + 4;
-            const snlp_two pivot = snlp_pivot_of(&f->stored->inverse, column.variable);
-            total += fabs(pivot.a) * weight;
-            if (f->stored->inverse.mate[column.variable] == column.variable) continue;
-            if (later >= 0) total += 2 * fabs(pivot.b) * sqrt(weight * later);
-            later = later < 0 ? weight : -1;
-        }
-    return DBL_EPSILON * total;
-}
-
-typedef struct {
-    double weight, sample[SAMPLES];
-} probe;
-
-/* Estimates every error at once. With g a bound on the diagonal of |L||D||L'| and z random, the square of entry j of
- * inv(L) sqrt(g) z has the mean sum of v_i^2 g_i. */
-static void sample_errors(const snlp_rank *f, probe *p) {
-    uint64_t random = 1;
-    memset(p, 0, (size_t)f->stored->symbolic->pattern.n * sizeof *p);
-    for (int32_t k = 0; k < f->stored->symbolic->front_count; k++)
-        for (int32_t t = 0; t < snlp_column_count(f->stored, k); t++) {
-            const snlp_column column = snlp_column_of(f->stored, k, t);
-            const snlp_two pivot = snlp_pivot_of(&f->stored->inverse, column.variable);
-            const double size = fabs(pivot.a) + fabs(pivot.b), spread = sqrt(3 * (p[column.variable].weight + size));
-            for (int r = 0; r < SAMPLES; r++) {
-                random = random * 6364136223846793005u + 1442695040888963407u;
-                p[column.variable].sample[r] += spread * 0x1p-63 * (double)(int64_t)random;
-            }
-            const probe own = p[column.variable];
-            for (int32_t e = 0; e < column.count; e++) {
-                probe *row = &p[snlp_variable(f->stored->symbolic, column.rows[e])];
-                const double l = column.values[e];
-                row->weight += size * l * l;
-                for (int r = 0; r < SAMPLES; r++) row->sample[r] -= l * own.sample[r];
+/* The trial lanes of y become K v, with compensated sums. The others become |K||v|, with signs that are partly those of
+ * v, as for errors that are the same in every row, and partly random. */
+static void multiply(const snlp_solver *solver, const double *v, double *y) {
+    const snlp_rows *rows = &solver->rows;
+    for (int64_t i = 0; i < solver->stored->symbolic->pattern.n; i++) {
+        double high[TRIALS] = {0}, low[TRIALS] = {0}, size[TRIALS] = {0};
+        for (int64_t e = rows->start[i]; e < rows->start[i + 1]; e++) {
+            const double entry = solver->scaling->values[rows->source[e]],
+                         *other = v + (int64_t)rows->column[e] * TRIALS;
+            for (int t = 0; t < TRIALS; t++) {
+                const double term = entry * other[t], sum = high[t] + term, part = sum - high[t];
+                low[t] += (high[t] - (sum - part)) + (term - part);
+                high[t] = sum;
+                size[t] += fabs(term);
             }
         }
-}
-
-/* Keeps the suspects that the samples do not clear, the likeliest zeros first. Returns how many, or -1. */
-static int32_t screen(snlp_rank *f, suspect *list, int32_t count) {
-    probe *p = (probe *)snlp_reserve(&f->samples, (1 + SAMPLES) * (int64_t)f->stored->symbolic->pattern.n);
-    if (!p) return -1;
-    sample_errors(f, p);
-    int32_t kept = 0;
-    for (suspect *x = list; x < list + count; x++) {
-        const int32_t j = snlp_column_of(f->stored, x->front, x->column).variable;
-        for (int r = 0; r < SAMPLES; r++) {
-            const double sample = x->pair.own * p[j].sample[r] + x->pair.mate * p[f->stored->inverse.mate[j]].sample[r];
-            x->error += DBL_EPSILON / SAMPLES * sample * sample;
+        for (int t = 0; t < TRIALS; t++) {
+            const double sign = copysign(1, v[i * TRIALS + t]) + snlp_random(~(uint32_t)(i * TRIALS + t));
+            y[i * SNLP_LANES + t] = high[t] + low[t];
+            y[i * SNLP_LANES + TRIALS + t] = sign * size[t];
         }
-        if (margin_of(x) <= SURELY_SOUND) list[kept++] = *x;
-        else f->margin = fmin(f->margin, margin_of(x));
     }
-    qsort(list, (size_t)kept, sizeof *list, by_margin);
-    return kept;
 }
 
-static void clear_subtree(const snlp_symbolic *s, int32_t front, double *v) {
-    const int32_t begin = s->fronts[first_descendant(s, front)].first,
-                  end = s->fronts[front].first + s->fronts[front].pivots;
-    memset(v + begin, 0, (size_t)(end - begin) * sizeof *v);
+static double along(const snlp_doubt *x, int32_t mate, const double *y, int lane) {
+    return x->pair.own * y[(int64_t)x->variable * SNLP_LANES + lane] +
+           x->pair.mate * y[(int64_t)mate * SNLP_LANES + lane];
 }
 
-/* v'Kv in twice the working precision: the pivot of the matrix as it is stored, to second order. */
-static double true_pivot(const snlp_rank *f, const double *v, double *by_row) {
-    const snlp_matrix *a = &f->stored->symbolic->pattern;
+/* Gives a pivot's eigenvalue a new value. `other` is the pivot's other doubt, if it has two. */
+static void set_pivot(snlp_pivots *inverse, const snlp_doubt *x, const snlp_doubt *other,
+                      const snlp_eigenpair pairs[2]) {
+    const int32_t j = x->variable, mate = inverse->mate[j];
+    if (mate == j) return snlp_set_single(inverse, j, x->value ? 1 / x->value : 0);
+    const snlp_eigenpair second = pairs[pairs[0].own == x->pair.own && pairs[0].mate == x->pair.mate];
+    const double rest = other ? other->value : second.value, p = x->value ? 1 / x->value : 0, q = rest ? 1 / rest : 0;
+    const double c = x->pair.own, s = x->pair.mate;
+    snlp_set_two(inverse, j, mate, (snlp_two){p * c * c + q * s * s, (p - q) * c * s, p * s * s + q * c * c});
+}
+
+/* `before` holds the pivots as the factorization found them. */
+static void set_pivots(snlp_rank *rank, const snlp_doubt *list, const snlp_two *before) {
+    snlp_pivots *inverse = &rank->stored->inverse;
+    for (int32_t k = 0; k < rank->doubted; k++) {
+        const snlp_doubt *x = &list[k], *other = k + 1 < rank->doubted && x[1].variable == x->variable ? x + 1 : NULL;
+        const int32_t j = x->variable, mate = inverse->mate[j];
+        snlp_eigenpair pairs[2];
+        if (mate == j) snlp_set_single(inverse, j, before[k].a);
+        else snlp_set_two(inverse, j, mate, before[k]);
+        snlp_eigenpairs(inverse, j, pairs);
+        if (x->value != x->pair.value || (other && other->value != other->pair.value))
+            set_pivot(inverse, x, other, pairs);
+        k += other != NULL;
+    }
+}
+
+/* Leaves V'K V z in the sweep's `half`, and V z in v. The pivots in doubt must have zero inverses. */
+static void project(snlp_rank *rank, const snlp_doubt *list, const snlp_sweep *sweep, double *v) {
+    const int64_t n = rank->stored->symbolic->pattern.n;
+    memset(sweep->divided, 0, (size_t)n * SNLP_LANES * sizeof *v);
+    for (int32_t k = 0; k < rank->doubted; k++)
+        for (int t = 0; t < TRIALS; t++) {
+            const int64_t j = list[k].variable, mate = rank->stored->inverse.mate[j];
+            sweep->divided[j * SNLP_LANES + t] += list[k].pair.own * weight_of(list, k, t);
+            sweep->divided[mate * SNLP_LANES + t] += list[k].pair.mate * weight_of(list, k, t);
+        }
+    /* The second round refines v, until K v is as small in the other pivots' rows as the rounding of v allows. */
+    for (int round = 0; round < 2; round++) {
+        if (round) snlp_sweep_divide(sweep);
+        snlp_sweep_backward(sweep, NULL);
+        for (int64_t i = 0; i < n; i++)
+            for (int t = 0; t < TRIALS; t++) {
+                const double step = sweep->divided[i * SNLP_LANES + t];
+                v[i * TRIALS + t] = round ? v[i * TRIALS + t] - step : step;
+            }
+        multiply(rank->solver, v, sweep->half);
+        snlp_sweep_forward(sweep, NULL);
+    }
+}
+
+/* Row i of |K||v|. The noise is no less than this, however its samples fall. */
+static double row_size(const snlp_solver *solver, int32_t i, const double *v, int trial) {
+    const snlp_rows *rows = &solver->rows;
+    double size = 0;
+    for (int64_t e = rows->start[i]; e < rows->start[i + 1]; e++)
+        size += fabs(solver->scaling->values[rows->source[e]] * v[(int64_t)rows->column[e] * TRIALS + trial]);
+    return size;
+}
+
+static void judge(snlp_rank *rank, snlp_doubt *list, int32_t k, const double *v, const double *y) {
+    snlp_doubt *x = &list[k];
+    const int32_t mate = rank->stored->inverse.mate[x->variable];
+    double square = 0, noise = 0, product = 0, weights = 0;
+    for (int t = 0; t < TRIALS; t++) {
+        const double found = along(x, mate, y, t), own = fabs(x->pair.own) * row_size(rank->solver, x->variable, v, t);
+        const double bound = SNLP_ZERO * snlp_larger(fabs(along(x, mate, y, TRIALS + t)), own);
+        const double weight = weight_of(list, k, t);
+        square += found * found;
+        noise += bound * bound;
+        product += found * weight;
+        weights += weight * weight;
+    }
+    if (square <= noise) return;
+    const double value = product / weights, scatter = square - value * product;
+    const bool known = scatter <= AGREEMENT * AGREEMENT * square;
+    rank->unresolved += !known;
+    const double change = value - x->pair.value;
+    x->value = known && change * change * weights > fabs(scatter) + noise ? value : x->pair.value;
+    rank->margin = fmin(rank->margin, fabs(x->value) / x->error);
+}
+
+/* v'Kv in twice the working precision, for the first trial's v. */
+static double exact_form(const snlp_solver *solver, const double *v) {
+    const snlp_rows *rows = &solver->rows;
     double high = 0, low = 0;
-    for (int32_t j = 0; j < a->n; j++) by_row[f->stored->symbolic->permutation[j]] = v[j];
-    for (int32_t j = 0; j < a->n; j++)
-        for (int64_t e = a->start[j]; by_row[j] && e < a->start[j + 1]; e++) {
-            const double entry = (a->index[e] == j ? 1 : 2) * f->scaling->values[e], other = by_row[a->index[e]];
-            const double pair = by_row[j] * other;
+    for (int64_t i = 0; i < solver->stored->symbolic->pattern.n; i++)
+        for (int64_t e = rows->start[i]; v[i * TRIALS] && e < rows->start[i + 1]; e++) {
+            const double entry = solver->scaling->values[rows->source[e]];
+            const double own = v[i * TRIALS], other = v[(int64_t)rows->column[e] * TRIALS], pair = own * other;
             const volatile double term = entry * pair; /* rounded here, never fused into the sum */
             const double sum = high + term, part = sum - high;
-            low +=
-                (high - (sum - part)) + (term - part) + fma(entry, pair, -term) + entry * fma(by_row[j], other, -pair);
+            low += (high - (sum - part)) + (term - part) + fma(entry, pair, -term) + entry * fma(own, other, -pair);
             high = sum;
         }
     return high + low;
 }
 
-/* Replaces a 1x1 pivot by `value`, or takes one eigenvalue out of a 2x2 pivot. */
-static void replace_pivot(snlp_rank *f, const suspect *x, double value) {
-    const int32_t j = snlp_column_of(f->stored, x->front, x->column).variable, mate = f->stored->inverse.mate[j];
-    f->stored->tally.negative += (value < 0) - (x->pair.value < 0), f->stored->tally.zero += !value;
-    if (mate == j) return snlp_set_single(&f->stored->inverse, j, value ? 1 / value : 0);
-    snlp_eigenpair pairs[2];
-    snlp_eigenpairs(&f->stored->inverse, j, pairs);
-    const snlp_eigenpair left = pairs[fabs(pairs[0].own * x->pair.own + pairs[0].mate * x->pair.mate) > 0.5];
-    const double inverse = left.value ? 1 / left.value : 0;
-    snlp_set_two(
-        &f->stored->inverse, j, mate,
-        (snlp_two){left.own * left.own * inverse, left.own * left.mate * inverse, left.mate * left.mate * inverse});
+/* The value of a lone zero where the spectrum has no gap. */
+static double value_without_gap(snlp_rank *rank, const snlp_doubt *x, const snlp_sweep *sweep, double *v) {
+    const int32_t doubted = rank->doubted;
+    rank->doubted = 1;
+    project(rank, x, sweep, v);
+    rank->doubted = doubted;
+    const double weight = weight_of(x, 0, 0), value = exact_form(rank->solver, v) / weight / weight;
+    return fabs(value) > EXACTLY_ZERO * x->error ? value : 0;
 }
 
-/* A rank is well defined only at a gap. Where there is none and a single pivot is hidden, its true value is found. */
-static double rescue(const snlp_rank *f, const suspect *x, double *v) {
-    const int32_t j = snlp_column_of(f->stored, x->front, x->column).variable;
-    double work = 0;
-    if (f->stored->inverse.mate[j] != j) return 0;
-    estimate_error(f, x, v, &work);
-    const double value = true_pivot(f, v, v + f->stored->symbolic->pattern.n);
-    return fabs(value) > 1e-4 * x->error ? value : 0;
-}
-
-static snlp_status judge(snlp_rank *f, double below) {
-    const int32_t n = f->stored->symbolic->pattern.n;
-    int32_t count = 0, hidden = 0;
-    for (int32_t j = 0; j < n; j++) count += is_suspect(&f->stored->inverse, j, below);
-    if (!count) return SNLP_OK;
-    suspect *list =
-        (suspect *)snlp_reserve(&f->suspects, 2 * (int64_t)count * (int64_t)(sizeof *list / sizeof(double)));
-    if (!list) return SNLP_OUT_OF_MEMORY;
-    count = list_suspects(f, below, list);
-    if (count > FEW && (count = screen(f, list, count)) < 0) return SNLP_OUT_OF_MEMORY;
-    if (!snlp_reserve(&f->vectors, 2 * (int64_t)n)) return SNLP_OUT_OF_MEMORY;
-    double *v = memset(f->vectors.data, 0, (size_t)n * sizeof *v);
-    /* The work, in entries of L, spent on pivots that turned out sound and on those that did not. */
-    double wasted = 0, spent = 0;
-    for (suspect *x = list; x < list + count && wasted < 2 * f->stored->tally.entries + 1e5; x++) {
-        const bool exact = spent < 10 * f->stored->tally.entries + 1e7 || margin_of(x) > LIKELY_HIDDEN;
-        double work = 0;
-        if (exact) x->error = estimate_error(f, x, v, &work), clear_subtree(f->stored->symbolic, x->front, v);
-        if (margin_of(x) <= (exact ? HIDDEN : LIKELY_HIDDEN)) {
-            spent += work, f->hidden_error = snlp_larger(f->hidden_error, x->error);
-            list[hidden++] = *x;
-        } else {
-            wasted += work, f->margin = fmin(f->margin, margin_of(x));
-        }
-        if (snlp_interrupted()) return SNLP_INTERRUPTED;
+static void resolve(snlp_rank *rank, snlp_doubt *list, snlp_two *before, double *v) {
+    snlp_stored *l = rank->stored;
+    const snlp_sweep sweep = snlp_sweep_of(rank->solver, SNLP_LANES);
+    for (int32_t k = 0; k < rank->doubted; k++) {
+        const int32_t j = list[k].variable;
+        before[k] = (snlp_two){l->inverse.diagonal[j], l->inverse.coupling[j], l->inverse.diagonal[l->inverse.mate[j]]};
     }
-    const double value = hidden == 1 && f->margin <= NEARLY_HIDDEN && !f->stored->tally.zero ? rescue(f, list, v) : 0;
-    for (int32_t k = 0; k < hidden; k++) replace_pivot(f, &list[k], value);
-    return SNLP_OK;
+    set_pivots(rank, list, before);
+    project(rank, list, &sweep, v);
+    int32_t zeros = 0, last = 0;
+    for (int32_t k = 0; k < rank->doubted; k++) {
+        judge(rank, list, k, v, sweep.half);
+        if (!list[k].value) zeros++, last = k;
+    }
+    set_pivots(rank, list, before);
+    if (zeros == 1 && !rank->unresolved && rank->margin * l->symbolic->pattern.n <= NO_GAP) {
+        list[last].value = value_without_gap(rank, &list[last], &sweep, v);
+        if (list[last].value) rank->margin = fabs(list[last].value) / list[last].error;
+        set_pivots(rank, list, before);
+    }
+    for (const snlp_doubt *x = list; x < list + rank->doubted; x++) {
+        l->tally.negative += (x->value < 0) - (x->pair.value < 0);
+        l->tally.zero += !x->value - !x->pair.value;
+        if (!x->value) rank->hidden_error = snlp_larger(rank->hidden_error, x->error);
+    }
 }
 
-/* An ill-conditioned leading block magnifies the errors. So where a closer look is cheap, or the matrix is singular
- * anyway, much larger pivots are judged too. */
-snlp_status snlp_find_zeros(snlp_rank *f) {
-    f->hidden_error = 0, f->margin = INFINITY;
-    const bool thorough = f->stored->tally.zero || f->stored->symbolic->pattern.n < 1000;
-    const snlp_status status =
-        thorough ? SNLP_OK : judge(f, SUSPECT * snlp_larger(1, f->stored->tally.multiplier / 1000));
-    return !status && (thorough || f->stored->tally.zero) ? judge(f, DOUBTFUL) : status;
+snlp_status snlp_find_zeros(snlp_rank *rank) {
+    rank->doubted = rank->unresolved = 0;
+    rank->hidden_error = 0;
+    rank->margin = INFINITY;
+    snlp_status status = snlp_alarm(rank) ? snlp_list_doubts(rank) : SNLP_OK;
+    if (status || !rank->doubted) return status;
+    if (snlp_interrupted()) return SNLP_INTERRUPTED;
+    snlp_scratch s = {0};
+    double *v = SNLP_TAKE(&s, double, TRIALS *(int64_t)rank->stored->symbolic->pattern.n);
+    snlp_two *before = SNLP_TAKE(&s, snlp_two, rank->doubted);
+    status = s.failed ? SNLP_OUT_OF_MEMORY : snlp_reserve_solve(rank->solver, SNLP_LANES);
+    if (!status) status = snlp_prepare_residuals(rank->solver);
+    if (!status) resolve(rank, (snlp_doubt *)rank->doubts.data, before, v);
+    return snlp_finish(&s, status);
 }
 
-void snlp_rank_release(snlp_rank *f) {
-    snlp_buffer_release(&f->suspects);
-    snlp_buffer_release(&f->samples);
-    snlp_buffer_release(&f->vectors);
+bool snlp_rank_is_clear(const snlp_rank *rank) { return !rank->unresolved && rank->hidden_error <= BLURRED; }
+
+void snlp_rank_release(snlp_rank *rank) {
+    snlp_buffer_release(&rank->samples);
+    snlp_buffer_release(&rank->doubts);
 }

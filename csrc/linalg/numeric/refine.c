@@ -1,26 +1,110 @@
-/* Iterative refinement against the matrix itself, which its scaled copy gives exactly. */
-#include <float.h>
+#include "linalg/numeric/refine.h"
 
-#include "base/interrupt.h"
-#include "linalg/numeric/solver.h"
+#include <float.h>
 
 enum { MOST_STEPS = 10 };
 
-static void find_norms(snlp_solver *solver, double *scaled, double *plain, double *unscale) {
-    const snlp_matrix *a = &solver->stored->symbolic->pattern;
-    solver->norm = solver->scaled_norm = 0;
-    for (int32_t j = 0; j < a->n; j++) scaled[j] = plain[j] = 0, unscale[j] = 1 / solver->scaling->by_row[j];
-    for (int32_t j = 0; j < a->n; j++) {
-        double scaled_sum = scaled[j], plain_sum = plain[j];
-        for (int64_t e = a->start[j]; e < a->start[j + 1]; e++) {
-            const int32_t i = a->index[e];
-            const double size = fabs(solver->scaling->values[e]);
-            scaled_sum += size, plain_sum += size * unscale[i];
-            scaled[i] += size, plain[i] += size * unscale[j];
-        }
-        solver->scaled_norm = snlp_larger(solver->scaled_norm, scaled_sum);
-        solver->norm = snlp_larger(solver->norm, plain_sum * unscale[j]);
+/* A large correction along a direction next to null brings its own rounding errors, and only the next step shows the
+ * gain. So while the error is above POOR, the first steps are kept unless they lose more than SETBACK. */
+static const double POOR = 1e-13, SETBACK = 8;
+enum { STEPS_ON_TRUST = 2 };
+
+/* An inconsistent system can get a huge x, beside which any residual looks small. With a singular matrix, K x therefore
+ * counts as no more than this many times b. Shifted factors give the larger x. */
+static const double SINGULAR_GAIN = 1e6, SHIFTED_GAIN = 1e4;
+
+static snlp_status list_rows(snlp_solver *solver) {
+    const snlp_symbolic *s = solver->stored->symbolic;
+    const snlp_matrix *a = &s->pattern;
+    int32_t *variable = SNLP_NEW(int32_t, a->n);
+    snlp_rows *rows = &solver->rows;
+    if (!rows->column) rows->column = SNLP_NEW(int32_t, 2 * a->start[a->n]);
+    if (!rows->source) rows->source = SNLP_NEW(uint32_t, 2 * a->start[a->n]);
+    if (variable && rows->column && rows->source) rows->start = SNLP_ZEROS(int64_t, (int64_t)a->n + 2);
+    for (int32_t j = 0; rows->start && j < a->n; j++) variable[s->permutation[j]] = j;
+    for (int pass = 0; rows->start && pass < 2; pass++) {
+        int64_t *next = rows->start + 1;
+        for (int32_t j = 0; j < a->n; j++)
+            for (int64_t e = a->start[j]; e < a->start[j + 1]; e++) {
+                const int32_t ends[2] = {variable[j], variable[a->index[e]]};
+                for (int k = ends[0] == ends[1]; k < 2; k++) {
+                    const int64_t at = next[ends[k] + !pass]++;
+                    if (pass) rows->column[at] = ends[!k], rows->source[at] = (uint32_t)e;
+                }
+            }
+        if (!pass) snlp_accumulate(next, a->n);
     }
+    snlp_release(variable);
+    return rows->start ? SNLP_OK : SNLP_OUT_OF_MEMORY;
+}
+
+snlp_status snlp_prepare_residuals(snlp_solver *solver) {
+    if (!solver->rows.start && list_rows(solver)) return SNLP_OUT_OF_MEMORY;
+    if (solver->norm[0] >= 0) return SNLP_OK;
+    const snlp_rows *rows = &solver->rows;
+    const double *scale = solver->scaling->by_variable;
+    solver->norm[0] = solver->norm[1] = 0;
+    for (int32_t i = 0; i < solver->stored->symbolic->pattern.n; i++) {
+        double plain = 0, scaled = 0;
+        for (int64_t e = rows->start[i]; e < rows->start[i + 1]; e++) {
+            const double size = fabs(solver->scaling->values[rows->source[e]]);
+            plain += size / scale[rows->column[e]];
+            scaled += size;
+        }
+        solver->norm[0] = snlp_larger(solver->norm[0], plain / scale[i]);
+        solver->norm[1] = snlp_larger(solver->norm[1], scaled);
+    }
+    return SNLP_OK;
+}
+
+typedef struct {
+    const snlp_sweep *sweep;
+    const snlp_sides *sides;
+    double *b, *best;
+    bool better[SNLP_LANES]; /* the lanes in which the sweep's `divided` beats `best` */
+    snlp_extents extents[SNLP_RANGES];
+} refinement;
+
+static void load(void *context, int range, int64_t begin, int64_t end) {
+    (void)range;
+    const refinement *r = context;
+    const int64_t lanes = r->sweep->lanes;
+    snlp_sweep_load(r->sweep, r->sides, begin, end, r->b);
+    memcpy(r->sweep->half + begin * lanes, r->b + begin * lanes, (size_t)((end - begin) * lanes) * sizeof *r->b);
+}
+
+static void store(void *context, int range, int64_t begin, int64_t end) {
+    (void)range;
+    const refinement *r = context;
+    snlp_sweep_store(r->sweep, r->sides, begin, end, r->best);
+}
+
+static void add_best(void *context, int range, int64_t begin, int64_t end) {
+    (void)range;
+    const refinement *r = context;
+    for (int64_t i = begin * r->sweep->lanes; i < end * r->sweep->lanes; i++) r->sweep->divided[i] += r->best[i];
+}
+
+static void keep_better(void *context, int range, int64_t begin, int64_t end) {
+    (void)range;
+    const refinement *r = context;
+    const int lanes = r->sweep->lanes;
+    for (int64_t i = begin * lanes; i < end * lanes; i++)
+        if (r->better[i & (lanes - 1)]) r->best[i] = r->sweep->divided[i];
+}
+
+static void find_residual(void *context, int range, int64_t begin, int64_t end) {
+    refinement *r = context;
+    const snlp_solver *solver = r->sweep->solver;
+    const snlp_residual residual = {
+        .rows = &solver->rows,
+        .values = solver->scaling->values,
+        .scale = solver->scaling->by_variable,
+        .b = r->b,
+        .x = r->sweep->divided,
+        .r = r->sweep->half,
+    };
+    solver->team->kernels->sweeps[r->sweep->lanes > 1].residual(&residual, begin, end, &r->extents[range]);
 }
 
 /* The backward error of the system as given, and the worse of that and the scaled system's, which sees small rows. */
@@ -28,66 +112,51 @@ typedef struct {
     double plain, worse;
 } backward_error;
 
-static backward_error find_residual(const snlp_solver *solver, const double *b, const double *x, const double *unscale,
-                                    double *scaled_x, double *residual) {
-    const snlp_matrix *a = &solver->stored->symbolic->pattern;
-    double x_size[2] = {0}, b_size[2] = {0}, r_size[2] = {0}, probe = 0;
-    for (int32_t j = 0; j < a->n; j++) {
-        scaled_x[j] = x[j] * unscale[j], residual[j] = b[j] * solver->scaling->by_row[j];
-        x_size[0] = snlp_larger(x_size[0], fabs(x[j])), x_size[1] = snlp_larger(x_size[1], fabs(scaled_x[j]));
-        b_size[0] = snlp_larger(b_size[0], fabs(b[j])), b_size[1] = snlp_larger(b_size[1], fabs(residual[j]));
-    }
-    for (int32_t j = 0; j < a->n; j++) {
-        double sum = residual[j];
-        const double own = scaled_x[j];
-        for (int64_t e = a->start[j]; e < a->start[j + 1]; e++) {
-            const int32_t i = a->index[e];
-            sum -= solver->scaling->values[e] * scaled_x[i];
-            residual[i] -= solver->scaling->values[e] * own;
+static backward_error error_of(const refinement *r, int ranges, int lane) {
+    const snlp_solver *solver = r->sweep->solver;
+    const double gain = solver->shifted ? SHIFTED_GAIN : SINGULAR_GAIN;
+    double error[2];
+    for (int k = 0; k < 2; k++) {
+        double b = 0, x = 0, residual = 0;
+        for (const snlp_extents *e = r->extents; e < r->extents + ranges; e++) {
+            b = snlp_larger(b, e->b[k][lane]);
+            x = snlp_larger(x, e->x[k][lane]);
+            residual = snlp_larger(residual, e->r[k][lane]);
         }
-        residual[j] = sum * unscale[j];
-        r_size[0] = snlp_larger(r_size[0], fabs(residual[j])), r_size[1] = snlp_larger(r_size[1], fabs(sum));
-        probe += 0 * (sum + own);
+        if (x == INFINITY) return (backward_error){INFINITY, INFINITY};
+        const double product = fmin(solver->norm[k] * x, solver->stored->tally.zero ? gain * b : INFINITY);
+        error[k] = residual && residual < INFINITY ? residual / (product + b) : residual;
     }
-    if (isnan(probe)) return (backward_error){INFINITY, INFINITY};
-    const double plain = r_size[0] ? r_size[0] / (solver->norm * x_size[0] + b_size[0]) : 0;
-    return (backward_error){
-        plain, snlp_larger(plain, r_size[1] ? r_size[1] / (solver->scaled_norm * x_size[1] + b_size[1]) : 0)};
+    return (backward_error){error[0], snlp_larger(error[0], error[1])};
 }
 
-/* Improves x while each step halves the error, and never makes it worse. Returns the error that is left. */
-static double refine(snlp_solver *solver, const double *b, double *x, double tolerance) {
-    const int64_t n = solver->stored->symbolic->pattern.n;
-    double *unscale = solver->refinement.data, *scaled_x = unscale + n, *residual = scaled_x + n, *trial = residual + n;
-    if (solver->norm < 0) find_norms(solver, scaled_x, residual, unscale);
-    backward_error error = find_residual(solver, b, x, unscale, scaled_x, residual);
-    for (int step = 0; step < MOST_STEPS && error.worse > snlp_larger(tolerance, DBL_EPSILON); step++) {
-        snlp_solve_one(solver, residual, trial);
-        for (int64_t j = 0; j < n; j++) trial[j] += x[j];
-        const backward_error next = find_residual(solver, b, trial, unscale, scaled_x, residual);
-        if (!(next.worse < error.worse)) break;
-        const bool slow = next.worse > error.worse / 2;
-        memcpy(x, trial, (size_t)n * sizeof *x);
-        error = next;
-        if (slow) break;
+double snlp_refine(const snlp_sweep *sweep, const snlp_sides *sides, double tolerance, double *work) {
+    refinement r = {.sweep = sweep, .sides = sides, .b = work};
+    r.best = work + sweep->lanes * (int64_t)sweep->solver->stored->symbolic->pattern.n;
+    backward_error error[SNLP_LANES] = {{0}};
+    bool done[SNLP_LANES] = {0};
+    snlp_sweep_ranges(sweep, load, &r);
+    for (int step = 0, open = sides->count; open; step++) {
+        snlp_sweep_solve(sweep, NULL);
+        if (step) snlp_sweep_ranges(sweep, add_best, &r);
+        const int ranges = snlp_sweep_ranges(sweep, find_residual, &r);
+        int improved = 0;
+        for (int k = 0; k < sweep->lanes; k++) {
+            const backward_error next = error_of(&r, ranges, k);
+            const bool trusted =
+                !step || (step <= STEPS_ON_TRUST && error[k].worse > POOR && next.worse < SETBACK * error[k].worse);
+            r.better[k] = !done[k] && (trusted || next.worse < error[k].worse);
+            if (done[k]) continue;
+            const bool slow = !trusted && !(next.worse < error[k].worse / 2);
+            done[k] = slow || step == MOST_STEPS || next.worse <= snlp_larger(tolerance, DBL_EPSILON);
+            if (r.better[k]) error[k] = next;
+            if (k < sides->count) open -= done[k], improved += r.better[k];
+        }
+        if (!open && improved == sides->count) r.best = sweep->divided;
+        else snlp_sweep_ranges(sweep, keep_better, &r);
     }
-    return error.plain;
-}
-
-snlp_status snlp_solve_and_refine(snlp_solver *solver, int32_t count, double *x, double tolerance, double *error) {
-    const int64_t n = solver->stored->symbolic->pattern.n, most = snlp_min(count, 8), had = solver->refinement.size;
-    if (!snlp_reserve(&solver->refinement, (4 + most) * n)) return solver->norm = -1, SNLP_OUT_OF_MEMORY;
-    if (solver->refinement.size != had) solver->norm = -1;
-    double *b = solver->refinement.data + 4 * n, worst = 0;
-    for (int64_t k = 0; n && k < count; k += most) {
-        const int64_t step = snlp_min(most, count - k);
-        memcpy(b, x + k * n, (size_t)(step * n) * sizeof *b);
-        const snlp_status status =
-            k && snlp_interrupted() ? SNLP_INTERRUPTED : snlp_solve_many(solver, (int32_t)step, x + k * n);
-        if (status) return status;
-        for (int64_t t = 0; t < step; t++)
-            worst = snlp_larger(worst, refine(solver, b + t * n, x + (k + t) * n, tolerance));
-    }
-    if (error) *error = worst;
-    return SNLP_OK;
+    snlp_sweep_ranges(sweep, store, &r);
+    double worst = 0;
+    for (int k = 0; k < sides->count; k++) worst = snlp_larger(worst, error[k].plain);
+    return worst;
 }

@@ -85,7 +85,6 @@ snlp_status snlp_rescale(snlp_scaling *c, const double *values, int octaves) {
     for (int32_t j = 0; j < a.n; j++) c->by_variable[j] = c->by_row[c->team->symbolic->permutation[j]];
     run_pass(c, values, 0, apply_new_scale);
     c->exists = true;
-    c->vetted = false;
     return SNLP_OK;
 }
 

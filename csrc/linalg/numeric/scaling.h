@@ -11,7 +11,6 @@ typedef struct {
     double *values;   /* the scaled matrix */
     bool exists;
     bool prefers_matching;
-    bool vetted; /* it has been shown to hide no rank */
     snlp_scratch storage;
 } snlp_scaling;
 

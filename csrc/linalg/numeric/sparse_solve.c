@@ -22,12 +22,12 @@ static bool prepare(snlp_solver *solver) {
 static int32_t forward_front(snlp_solver *solver, int32_t k, double *x, int32_t *support, int32_t *rows) {
     const snlp_symbolic *s = solver->stored->symbolic;
     const snlp_front *front = &s->fronts[k];
-    const snlp_panel *panel = solver->stored->fronts[k].panel;
-    if (panel) {
+    int32_t found = 0;
+    for (const snlp_panel *panel = snlp_first_panel(solver->stored, k); panel; panel = panel->next) {
         for (int32_t i = 0; i < panel->order; i++) rows[i] = snlp_variable(s, panel->rows[i]);
         solver->team->kernels->sweeps[0].forward_panel(panel, rows, x, solver->team->workers->gathered.data);
-        memcpy(support, rows, (size_t)panel->eliminated * sizeof *rows);
-        return panel->eliminated;
+        for (int32_t t = 0; !panel->combines && t < panel->eliminated; t++) support[found++] = rows[t];
+        if (panel == solver->stored->fronts[k].panel) return found;
     }
     for (int32_t j = front->first; j < front->first + front->pivots; j++) {
         *support++ = j;

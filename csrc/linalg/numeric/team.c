@@ -13,7 +13,8 @@
 void snlp_team_release(snlp_team *team) {
     for (int k = 0; k < team->count; k++) {
         snlp_worker *w = &team->workers[k];
-        snlp_buffer *buffers[] = {&w->stacks, &w->packed, &w->pivoting, &w->gathered};
+        snlp_buffer *buffers[] = {&w->stacks,     &w->packed,     &w->pivoting, &w->gathered,
+                                  &w->batches[0], &w->batches[1], &w->vectors};
         for (size_t b = 0; b < sizeof buffers / sizeof *buffers; b++) snlp_buffer_release(buffers[b]);
     }
     snlp_release(team->workers);
@@ -165,4 +166,21 @@ void snlp_top_down(snlp_team *team, int threads, snlp_visit visit, void *context
     traversal t = {.team = team, .visit = visit, .context = context};
     for (int32_t g = 0; g < team->symbolic->segment_count; g++) atomic_init(&team->waiting[g], 1);
     snlp_parallel_for(threads, team->symbolic->segment_count, descend, &t);
+}
+
+typedef struct {
+    snlp_team *team;
+    snlp_shared_task task;
+    void *context;
+} loop;
+
+static void step(void *context, int64_t index, int id) {
+    const loop *l = context;
+    const unsigned mode = flush_denormals();
+    l->task(l->context, index, &l->team->workers[id]);
+    restore_denormals(mode);
+}
+
+void snlp_for_each(snlp_team *team, int threads, int64_t count, snlp_shared_task task, void *context) {
+    snlp_parallel_for(threads, count, step, &(loop){team, task, context});
 }

@@ -12,7 +12,7 @@ typedef void (*snlp_shared_task)(void *context, int64_t index, snlp_worker *work
 /* One thread's workspace, and the loop that it currently offers to idle threads. */
 struct snlp_worker {
     snlp_team *team;
-    snlp_buffer stacks, packed, pivoting, gathered;
+    snlp_buffer stacks, packed, pivoting, gathered, batches[2], vectors;
     atomic_bool open;
     atomic_int helpers;
     _Atomic int64_t next;
@@ -51,6 +51,9 @@ void snlp_bottom_up(snlp_team *team, int threads, snlp_visit visit, void *contex
 
 /* Visits each segment after its parent. */
 void snlp_top_down(snlp_team *team, int threads, snlp_visit visit, void *context);
+
+/* Runs a loop whose steps are independent. */
+void snlp_for_each(snlp_team *team, int threads, int64_t count, snlp_shared_task task, void *context);
 
 /* From inside a bottom-up visit: runs a loop, with whichever threads are idle. It ends early after a failure. */
 void snlp_share_loop(snlp_worker *worker, int64_t count, snlp_shared_task task, void *context);

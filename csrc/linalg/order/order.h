@@ -75,8 +75,8 @@ snlp_status snlp_tree_complete(const snlp_graph *graph, snlp_tree *tree);
 
 typedef enum { SNLP_GIVEN_ORDER, SNLP_MINIMUM_DEGREE, SNLP_NESTED_DISSECTION } snlp_ordering;
 
-/* Orders the graph by whichever method is predicted to cost least, and completes the tree. */
-snlp_status snlp_order(const snlp_graph *graph, snlp_tree *tree, snlp_ordering *used);
+/* Orders the graph by the given method, or by whichever is predicted to cost least, and completes the tree. */
+snlp_status snlp_order(const snlp_graph *graph, snlp_ordering_method method, snlp_tree *tree, snlp_ordering *used);
 
 /* The host supplies the ordering codes: `find` returns the address of AMD's amd_l_order for SNLP_MINIMUM_DEGREE, and of
  * METIS_NodeND, built with 64-bit indices, for SNLP_NESTED_DISSECTION; or NULL after an error. Without a host,

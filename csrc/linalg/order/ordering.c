@@ -115,15 +115,17 @@ static snlp_status order_by(snlp_ordering ordering, const snlp_graph *g, sparse_
     return snlp_tree_complete(g, tree);
 }
 
-snlp_status snlp_order(const snlp_graph *g, snlp_tree *tree, snlp_ordering *used) {
+snlp_status snlp_order(const snlp_graph *g, snlp_ordering_method method, snlp_tree *tree, snlp_ordering *used) {
     sparse_part *part = set_dense_aside(g);
     if (!part) return SNLP_OUT_OF_MEMORY;
     const int64_t edges = part->start[part->nodes];
     *used = edges && part->nodes > TOO_FEW_TO_ORDER ? SNLP_MINIMUM_DEGREE : SNLP_GIVEN_ORDER;
+    if (edges && method) *used = method == SNLP_METIS ? SNLP_NESTED_DISSECTION : SNLP_MINIMUM_DEGREE;
     snlp_status status = order_by(*used, g, &part, tree);
     snlp_tree other = {0};
     const bool hopeless = !snlp_fits_in_memory(sizeof(double) * tree->entries / BEST_SAVING);
-    if (!status && *used != SNLP_GIVEN_ORDER && !hopeless && tree->flops > DISSECT_ABOVE * (double)(edges + 20000)) {
+    if (!status && !method && *used != SNLP_GIVEN_ORDER && !hopeless &&
+        tree->flops > DISSECT_ABOVE * (double)(edges + 20000)) {
         status = snlp_tree_create(g->nodes, &other);
         if (!status) status = order_by(SNLP_NESTED_DISSECTION, g, &part, &other);
         if (!status && other.flops < tree->flops) {

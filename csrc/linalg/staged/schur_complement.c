@@ -5,6 +5,9 @@
 /* A pivot that reaches the root cannot wait for the kept rows, so ever larger multipliers are allowed. */
 static const double LIMITS[] = {1e2, 1e5, 1e9, 1e13};
 
+/* A column this small, in the scaled matrix, is no pivot. */
+static const double NEGLIGIBLE = 1e-14;
+
 /* The root holds the kept rows and then the delayed ones. Moves those to the front, and eliminates them. */
 static snlp_status eliminate_delayed(snlp_factor *f, snlp_panel *root, int32_t delayed) {
     const int64_t height = snlp_up8(root->order);
@@ -12,7 +15,7 @@ static snlp_status eliminate_delayed(snlp_factor *f, snlp_panel *root, int32_t d
     if (!space) return SNLP_OUT_OF_MEMORY;
     snlp_elimination e = {
         .kernels = f->team.kernels,
-        .rule = {.negligible = 1e-14},
+        .rule = {.negligible = NEGLIGIBLE},
         .values = root->values,
         .height = height,
         .order = root->order,
@@ -71,16 +74,78 @@ static snlp_status pair_others(const snlp_matrix *a, const bool *kept, int32_t *
     return status;
 }
 
-static snlp_status factor_others(const snlp_matrix *a, const snlp_plan *plan, snlp_factor **factor) {
+static snlp_status create_factor(const snlp_matrix *a, const snlp_plan *plan, snlp_factor **factor) {
     snlp_symbolic *symbolic;
     snlp_status status = snlp_analyze_with(a, plan, &symbolic);
     if (!status) status = snlp_factor_create(symbolic, factor);
     snlp_symbolic_free(symbolic);
-    if (status) return status;
-    snlp_pivots *inverse = &(*factor)->stored.inverse;
-    for (int32_t j = 0; j < a->n; j++) snlp_set_single(inverse, j, 1);
-    status = snlp_refactor(*factor, a->values);
-    return !status && (*factor)->stored.tally.zero ? SNLP_SINGULAR : status;
+    return status;
+}
+
+/* Factors up to the kept rows. `sure` tells whether that has shown the other rows' block to be far from singular. */
+static snlp_status from_root(const snlp_matrix *a, const snlp_plan *plan, int32_t count, const int32_t *place,
+                             double *complement, bool *sure) {
+    snlp_factor *f = NULL;
+    snlp_status status = create_factor(a, plan, &f);
+    for (int32_t j = 0; j < a->n && !status; j++) snlp_set_single(&f->stored.inverse, j, 0);
+    if (!status) status = snlp_refactor_under(f, a->values, (snlp_rule){.limit = LIMITS[0], .negligible = NEGLIGIBLE});
+    if (!status && f->stored.tally.zero) status = SNLP_SINGULAR;
+    *sure = !status && f->stored.fronts[f->symbolic->kept_front].panel->order == count && !snlp_alarm(&f->rank);
+    if (!status) status = read_root(f, count, place, complement);
+    snlp_factor_free(f);
+    return status;
+}
+
+/* Factors the block of the other rows by itself. `place` receives their numbers in it. */
+static snlp_status factor_others(const snlp_matrix *a, const bool *kept, int32_t *place, snlp_factor **factor) {
+    snlp_scratch s = {0};
+    int64_t *start = SNLP_TAKE_ZEROS(&s, int64_t, (int64_t)a->n + 1), at = 0;
+    int32_t *index = SNLP_TAKE(&s, int32_t, a->start[a->n]), order = 0;
+    double *values = SNLP_TAKE(&s, double, a->start[a->n]);
+    if (s.failed) return snlp_finish(&s, SNLP_OUT_OF_MEMORY);
+    for (int32_t j = 0; j < a->n; j++)
+        if (!kept[j]) place[j] = order++;
+    for (int32_t j = 0; j < a->n; j++) {
+        if (kept[j]) continue;
+        for (int64_t e = a->start[j]; e < a->start[j + 1]; e++)
+            if (!kept[a->index[e]]) index[at] = place[a->index[e]], values[at++] = a->values[e];
+        start[place[j] + 1] = at;
+    }
+    snlp_status status = create_factor(&(snlp_matrix){order, start, index, values}, &(snlp_plan){0}, factor);
+    if (!status) status = snlp_refactor(*factor, values);
+    return snlp_finish(&s, !status && (*factor)->stored.tally.zero ? SNLP_SINGULAR : status);
+}
+
+/* Each column of the complement, from a refined solve with the block of the other rows. */
+static snlp_status from_solves(const snlp_matrix *a, const bool *kept, const int32_t *place, snlp_factor *others,
+                               int64_t count, double *complement) {
+    const int64_t order = a->n - count;
+    double *x = SNLP_NEW(double, order *SNLP_LANES);
+    snlp_status status = x ? SNLP_OK : SNLP_OUT_OF_MEMORY;
+    memset(complement, 0, (size_t)(count * count) * sizeof *complement);
+    for (int64_t first = 0; first < count && !status; first += SNLP_LANES) {
+        const int64_t width = snlp_min(SNLP_LANES, count - first);
+        memset(x, 0, (size_t)(order * width) * sizeof *x);
+        for (int solved = 0; solved < 2 && !status; solved++) {
+            for (int32_t j = 0; j < a->n; j++)
+                for (int64_t e = a->start[j]; e < a->start[j + 1]; e++) {
+                    const int32_t i = a->index[e];
+                    const int64_t own = place[kept[i] ? i : j], other = place[kept[i] ? j : i];
+                    if (kept[i] && kept[j] && !first && !solved)
+                        complement[own * count + other] = complement[other * count + own] = a->values[e];
+                    if (kept[i] == kept[j]) continue;
+                    if (!solved && own >= first && own < first + width) x[(own - first) * order + other] = a->values[e];
+                    for (int64_t t = 0; solved && t < width; t++)
+                        complement[(first + t) * count + own] -= a->values[e] * x[t * order + other];
+                }
+            if (!solved)
+                status = snlp_interrupted() ? SNLP_INTERRUPTED : snlp_solve_refined(others, (int32_t)width, x, 0, NULL);
+        }
+    }
+    for (int64_t j = 0; j < count; j++)
+        for (int64_t i = 0; i < j; i++) complement[i * count + j] = complement[j * count + i];
+    snlp_release(x);
+    return status;
 }
 
 snlp_status snlp_schur_complement(int32_t n, const int64_t *start, const int32_t *index, const double *values,
@@ -98,10 +163,16 @@ snlp_status snlp_schur_complement(int32_t n, const int64_t *start, const int32_t
         if (keep[k] < 0 || keep[k] >= n || kept[keep[k]]) return snlp_finish(&s, SNLP_BAD_ARGUMENT);
         kept[keep[k]] = true, place[keep[k]] = k;
     }
-    snlp_factor *factor = NULL;
+    bool sure = false;
     status = pair_others(&a, kept, partner);
-    if (!status) status = factor_others(&a, &(snlp_plan){.partner = partner, .kept = kept}, &factor);
-    if (!status) status = read_root(factor, count, place, complement);
-    snlp_factor_free(factor);
+    if (!status)
+        status = from_root(&a, &(snlp_plan){.partner = partner, .kept = kept}, count, place, complement, &sure);
+    if (status ? status != SNLP_SINGULAR : sure) return snlp_finish(&s, status);
+    /* Only the block by itself shows its rank. If any of its pivots was in doubt, so is the root. */
+    const bool found = !status;
+    snlp_factor *others = NULL;
+    status = factor_others(&a, kept, place, &others);
+    if (!status && (!found || others->rank.doubted)) status = from_solves(&a, kept, place, others, count, complement);
+    snlp_factor_free(others);
     return snlp_finish(&s, status);
 }

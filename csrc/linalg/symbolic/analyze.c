@@ -42,6 +42,12 @@ static snlp_status check_permutation(int32_t n, const int32_t *permutation, int3
     return SNLP_OK;
 }
 
+static snlp_status keep_permutation(snlp_symbolic *s, const int32_t *permutation) {
+    s->given = SNLP_TAKE(&s->storage, int32_t, s->pattern.n);
+    for (int32_t k = 0; s->given && k < s->pattern.n; k++) s->given[permutation[k]] = k;
+    return s->given ? SNLP_OK : SNLP_OUT_OF_MEMORY;
+}
+
 static snlp_status check_partners(int32_t n, const int32_t *partner) {
     for (int32_t i = 0; i < n; i++)
         if (partner[i] < 0 || partner[i] >= n || partner[partner[i]] != i) return SNLP_BAD_ARGUMENT;
@@ -56,7 +62,9 @@ static snlp_status build_fronts(snlp_symbolic *s, const snlp_plan *plan, const i
     graph.kept = plan->kept;
     if (!status) status = snlp_tree_create(graph.nodes, &tree);
     if (!status && permutation) memcpy(tree.node, permutation, (size_t)graph.nodes * sizeof *permutation);
-    if (!status) status = permutation ? snlp_tree_complete(&graph, &tree) : snlp_order(&graph, &tree, &s->ordering);
+    if (!status)
+        status =
+            permutation ? snlp_tree_complete(&graph, &tree) : snlp_order(&graph, plan->method, &tree, &s->ordering);
     if (!status) status = snlp_amalgamate(s, &graph, &tree, partner, cycles);
     snlp_scratch_release(&graph.storage);
     snlp_scratch_release(&tree.storage);
@@ -99,6 +107,7 @@ snlp_status snlp_analyze_with(const snlp_matrix *a, const snlp_plan *plan, snlp_
     status = partner ? copy_pattern(s, a) : SNLP_OUT_OF_MEMORY;
     if (!status && plan->permutation) status = check_permutation(a->n, plan->permutation, partner);
     else if (!status) status = plan->partner ? check_partners(a->n, plan->partner) : snlp_pair(a, partner);
+    if (!status && plan->permutation) status = keep_permutation(s, plan->permutation);
     if (!status && snlp_interrupted()) status = SNLP_INTERRUPTED;
     if (!status) status = build_fronts(s, plan, plan->partner ? plan->partner : partner, &cycles);
     if (!status) status = snlp_interrupted() ? SNLP_INTERRUPTED : snlp_map_fronts(s);
@@ -119,6 +128,12 @@ snlp_status snlp_analyze(int32_t n, const int64_t *start, const int32_t *index, 
                          const int32_t *permutation, snlp_symbolic **symbolic) {
     return snlp_analyze_with(&(snlp_matrix){n, start, index, values}, &(snlp_plan){.permutation = permutation},
                              symbolic);
+}
+
+snlp_status snlp_analyze_by(int32_t n, const int64_t *start, const int32_t *index, const double *values,
+                            snlp_ordering_method method, snlp_symbolic **symbolic) {
+    if ((unsigned)method > SNLP_METIS) return SNLP_BAD_ARGUMENT;
+    return snlp_analyze_with(&(snlp_matrix){n, start, index, values}, &(snlp_plan){.method = method}, symbolic);
 }
 
 void snlp_symbolic_free(snlp_symbolic *s) {

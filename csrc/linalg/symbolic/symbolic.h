@@ -45,6 +45,7 @@ struct snlp_symbolic {
     snlp_matrix pattern;
     int32_t kept_front;   /* the root that holds the rows of a Schur complement, or -1 */
     int32_t *permutation; /* the row that each variable is */
+    int32_t *given;       /* NULL, or each row's place in the caller's order */
     int32_t front_count, segment_count, leaf_count, slot_count;
     snlp_front *fronts;
     int32_t *rows;     /* each front's rest, as variables or slots */

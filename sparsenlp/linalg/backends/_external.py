@@ -47,6 +47,9 @@ class ScaledMatrix:
             self.scale = np.ldexp(self.scale, -(octaves >> 1)).clip(2.0**-500, 2.0**500) if count else np.ones(self.n)
         self._scaled_norm = largest(sums)
 
+    def unscaled(self) -> Vector:
+        return self.values / self.scale[self._columns] / self.scale[self.pattern.indices]
+
     def times(self, x: Vector) -> Vector:
         return self._products.symmetric_times(self.values, x)
 
@@ -145,6 +148,11 @@ class ExternalSolver(abc.ABC):
         with self._turn:
             self._finished()
             return self._statistics() if self._matrix.n else {"entries": 0}
+
+    def values(self) -> Vector:
+        with self._turn:
+            self._finished()
+            return self._matrix.unscaled()
 
     def slogdet(self) -> tuple[float, float]:
         with self._turn:

@@ -7,7 +7,19 @@ from sparsenlp._types import Indices, Sparse, Vector
 
 
 class Inertia(NamedTuple):
-    """How many eigenvalues have each sign."""
+    """How many eigenvalues have each sign.
+
+    Parameters
+    ----------
+    positive, negative, zero : int
+        The three counts. They add up to the order of the matrix.
+
+    Examples
+    --------
+    >>> from sparsenlp import linalg
+    >>> linalg.ldl([[1.0, 2.0], [2.0, 1.0]]).inertia
+    Inertia(positive=1, negative=1, zero=0)
+    """
 
     positive: int
     negative: int
@@ -18,7 +30,19 @@ class Inertia(NamedTuple):
 
 
 class UnsuitableMatrix(ValueError):
-    """The backend cannot factor this matrix reliably."""
+    """The backend cannot factor this matrix reliably. Those that do not pivot raise it, and the native one never does.
+
+    Parameters
+    ----------
+    message : str
+        What went wrong.
+
+    Examples
+    --------
+    >>> from sparsenlp import linalg
+    >>> issubclass(linalg.UnsuitableMatrix, ValueError)
+    True
+    """
 
 
 class Solver(Protocol):
@@ -39,6 +63,9 @@ class Solver(Protocol):
     @property
     def nnz(self) -> int:
         """The entries of L, with its diagonal."""
+
+    def values(self) -> Vector:
+        """The values that were factored."""
 
     def slogdet(self) -> tuple[float, float]:
         """The sign of the determinant and the logarithm of its magnitude."""

@@ -40,8 +40,12 @@ class NativeSolver:
         return None if counts is None else Inertia(*counts)
 
     def _solve(self, b: Vector, tolerance: float) -> tuple[Vector, float]:
-        x = np.array(b, dtype=np.float64, order="C")
-        return x, self._factor.solve(x, 1 if x.ndim == 1 else len(x), tolerance)
+        b = np.asarray(b, dtype=np.float64)
+        by_rows = not b.flags.c_contiguous  # the transpose of the caller's columns needs no copy
+        b = np.ascontiguousarray(b.T) if by_rows else b
+        x, count = np.empty_like(b), 1 if b.ndim == 1 else b.shape[by_rows]
+        error = self._factor.solve(b, x, count, tolerance, by_rows)
+        return x.T if by_rows else x, error
 
     def solve(self, b: Vector) -> Vector:
         return self._solve(b, -1.0)[0]
@@ -59,6 +63,13 @@ class NativeSolver:
     @property
     def nnz(self) -> int:
         return int(self._factor.statistics()["entries"])
+
+    @property
+    def handle(self) -> _core.Factor:
+        return self._factor
+
+    def values(self) -> Vector:
+        return self._factor.values()
 
     def slogdet(self) -> tuple[float, float]:
         return self._factor.slogdet()
