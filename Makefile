@@ -52,7 +52,7 @@ test-c:
 	LD_LIBRARY_PATH="$(PREFIX)/lib" build/c/linked | grep -Fx 'point (0, 1, 2), multiplier 1'
 
 ARM_CC := aarch64-linux-gnu-gcc
-ARM_TESTS := $(C_TESTS:build/sanitized/%=build/arm/%)
+ARM_TESTS := $(filter-out %/test_fuzz,$(C_TESTS:build/sanitized/%=build/arm/%))  # that one needs the sanitizers
 
 test-arm:
 	+@$(PARALLEL) $(ARM_TESTS:%=%.passed)
@@ -68,7 +68,9 @@ $(ARM_TESTS): build/arm/%: tests/c/%.c build/arm/libsparsenlp.a
 	$(ARM_CC) $(C_FLAGS) -O2 $< build/arm/libsparsenlp.a -lm -ldl -o $@
 
 test-clients:
-	PYTHON=$(PYTHON) tests/clients/run
+	test -x build/clients/bin/pip || $(PYTHON) -m venv build/clients
+	build/clients/bin/pip install --quiet . -r tests/clients/requirements.txt
+	build/clients/bin/python tests/clients/suites.py $(SUITES)
 
 test-mpi: install $(VENV)/extra-test $(VENV)/extra-mpi
 	$(PYTEST) tests/mpi

@@ -1,5 +1,6 @@
 """Builds the extension modules and the shared library. Everything else about the package is in pyproject.toml."""
 
+import compileall
 import os
 import shutil
 import sys
@@ -74,6 +75,7 @@ class BuildInParallel(build_ext):
     def copy_extensions_to_source(self) -> None:
         os.makedirs("sparsenlp/lib", exist_ok=True)
         super().copy_extensions_to_source()
+        compileall.compile_dir("sparsenlp", quiet=2)  # as pip does elsewhere: a command may be unable to write bytecode
 
     def build_extensions(self) -> None:
         compile_files, compiled = self.compiler.compile, {}

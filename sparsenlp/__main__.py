@@ -2,6 +2,6 @@
 
 import sys
 
-from sparsenlp.cli import main
+from sparsenlp.cli import run
 
-sys.exit(main())
+sys.exit(run())

@@ -11,13 +11,10 @@ int main(void) {
     const double values[] = {1, 1, 1, 1, 1, 1};
     double x[] = {1, 2, 3, 3};
 
-    /* The plain library has no ordering code. For a large matrix, pass the permutation that AMD or METIS gives. */
-    const int32_t permutation[] = {0, 1, 2, 3};
-
     snlp_symbolic *symbolic = NULL;
     snlp_factor *factor = NULL;
     snlp_inertia inertia = {0, 0, 0};
-    snlp_status status = snlp_analyze(4, start, index, values, permutation, &symbolic);
+    snlp_status status = snlp_analyze(4, start, index, values, NULL, &symbolic);
     if (!status) status = snlp_factor_create(symbolic, &factor);
     if (!status) status = snlp_refactor(factor, values);
     if (!status) status = snlp_factor_inertia(factor, &inertia);

@@ -23,6 +23,7 @@ _AS_IPOPT = f"Ipopt 3.14.19 interface of sparsenlp {__version__}"
 
 def main(arguments: list[str] | None = None, program: str = "sparsenlp") -> int:
     """Runs a command line, by default the process's own, and returns its exit code. Named ipopt, it acts as one."""
+    own_process = arguments is None
     if arguments is None:
         arguments = sys.argv[1:]
         program = "ipopt" if os.path.basename(sys.argv[0]) == "ipopt" else program
@@ -30,7 +31,7 @@ def main(arguments: list[str] | None = None, program: str = "sparsenlp") -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            return _dispatch(arguments, program == "ipopt")
+            return _dispatch(arguments, program == "ipopt", own_process)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
@@ -40,6 +41,21 @@ def main(arguments: list[str] | None = None, program: str = "sparsenlp") -> int:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except (ValueError, MemoryError, ImportError) as error:
         return _fail(str(error) or "out of memory")
+
+
+def run(program: str = "sparsenlp") -> int:
+    """The command as a process. It ends without taking the interpreter apart piece by piece."""
+    code = main(program=program)
+    ctypes = sys.modules.get("ctypes")  # NumPy has loaded it
+    if ctypes is None or "mpi4py" in sys.modules:  # MPI is finalized with the interpreter
+        return code
+    atexit._run_exitfuncs()
+    try:
+        sys.stdout.flush()
+        sys.stderr.flush()
+    except (OSError, AttributeError):
+        return code
+    return int(ctypes.CDLL(None).exit(code))  # unlike os._exit, this lets C libraries finish
 
 
 def _prepare_process() -> None:
@@ -52,7 +68,7 @@ def _prepare_process() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
-def _dispatch(arguments: list[str], as_ipopt: bool) -> int:
+def _dispatch(arguments: list[str], as_ipopt: bool, own_process: bool) -> int:
     first = arguments[0] if arguments else "--help"
     if first in ("-v", "--version"):
         print(_AS_IPOPT if as_ipopt or first == "--version" else f"sparsenlp {__version__}")
@@ -67,7 +83,7 @@ def _dispatch(arguments: list[str], as_ipopt: bool) -> int:
         target = "_help:show_help"
     module, function = target.split(":")
     command = getattr(importlib.import_module(f"{__name__}.{module}"), function)
-    code: int = command(rest, as_ipopt) if function == "solve_file" else command(rest)
+    code: int = command(rest, as_ipopt, own_process) if function == "solve_file" else command(rest)
     return code
 
 

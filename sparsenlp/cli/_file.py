@@ -6,10 +6,11 @@ import threading
 
 from sparsenlp._ext._model import NlFile
 from sparsenlp._files import find_file, read_bytes, stem_of
+from sparsenlp.cli._quick_numpy import import_numpy
 from sparsenlp.cli._request import Request
 
 
-def solve_file(arguments: list[str], as_ipopt: bool) -> int:
+def solve_file(arguments: list[str], as_ipopt: bool, own_process: bool) -> int:
     request = Request(arguments, as_ipopt)
     if len(request.words) != 1:
         found = f"found {' and '.join(request.words)}" if request.words else "found none"
@@ -20,6 +21,8 @@ def solve_file(arguments: list[str], as_ipopt: bool) -> int:
     parsed: list[NlFile] = []
     reader = threading.Thread(target=_parse_quietly, args=(path, parsed), daemon=True)
     reader.start()
+    if own_process and request.plot is None:
+        import_numpy()
 
     from sparsenlp.cli._solve import report, settings, solving
     from sparsenlp.interfaces._ampl import answer

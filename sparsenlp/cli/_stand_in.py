@@ -8,9 +8,7 @@ from sparsenlp._files import write_whole
 
 _HEAD = b"#!/bin/sh\n# sparsenlp in the place of Ipopt. Delete this file to undo that.\n"
 # Without the working directory on the path, a user's file there cannot take the place of a module.
-_PROGRAM = (
-    "import sys; sys.path[:] = filter(None, sys.path); from sparsenlp.cli import main; sys.exit(main(program='ipopt'))"
-)
+_PROGRAM = "import sys; sys.path[:] = filter(None, sys.path); from sparsenlp.cli import run; sys.exit(run('ipopt'))"
 _USAGE = "usage: sparsenlp stand-in FOLDER    writes FOLDER/ipopt, a program that runs sparsenlp"
 
 

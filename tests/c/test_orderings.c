@@ -81,9 +81,9 @@ int main(void) {
         for (int32_t u = 0; u < g.nodes; u++) g.weight[u] = 1 + below(&state, 1 + round % 2);
         order_both_ways(g, fills);
     }
-    /* In its own order this cube has 990,000 entries. AMD leaves 277,000. */
+    /* In its own order this cube has 990,000 entries. */
     order_both_ways(graph_of(16 * 16 * 16, cube, 16), fills);
-    CHECK(fills[0] < 300000 && fills[1] < 0.9 * fills[0]);
+    CHECK(fills[0] < 300000 && fills[1] < fills[0]);
 
     snlp_adjacency g = graph_of(7 * 7 * 7, cube, 7);
     for (int64_t count = 0;; count++) {

@@ -161,3 +161,15 @@ def test_plots(run):
 def test_a_process_imports_only_what_it_needs(run, arguments, unwanted):
     script = f"import sys; from sparsenlp.cli import main; sys.exit(main() or {unwanted!r} in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True).returncode == 0
+
+
+def test_the_process_ends_with_its_output_and_its_code(run):
+    done = subprocess.run([sys.executable, "-m", "sparsenlp", "hs071.nl", "max_iter=1", "--json"], capture_output=True)
+    assert (done.returncode, json.loads(done.stdout)["nit"], done.stderr) == (1, 1, b"")
+
+
+def test_what_the_command_leaves_out_of_numpy_can_be_imported_later(run):
+    script = (
+        "from sparsenlp.cli import main; main(); import numpy.typing as t, scipy.sparse; assert t.NDArray is not list"
+    )
+    subprocess.run([sys.executable, "-c", script, "hs071.nl", "verbose=no"], check=True)
