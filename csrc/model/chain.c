@@ -82,32 +82,10 @@ static snlp_status hide(snlp_chain *chain, snlp_hiding hiding, int32_t *readers)
 /* The columns that a reverse sweep from a row reaches. */
 static void collect_reached(const snlp_chain *chain, int32_t row, int32_t *reached, snlp_collector *line) {
     const snlp_model *model = chain->model;
-    const snlp_lines *first = &model->first;
     clear_readers(model, reached);
     snlp_add_readers(model, row, 1, 1, reached);
-    snlp_spread_readers(model, chain->first.columns, 1, reached);
-    for (int32_t t = 0; t < snlp_intermediates(model); t++) {
-        if (t && !reached[t]) continue;
-        if (chain->first.columns[t] >= 0) {
-            snlp_collect(line, chain->first.columns[t]);
-            continue;
-        }
-        for SNLP_ENTRIES(k, first, t ? model->m + t : row)
-            if (first->index.items[k] < model->n) snlp_collect(line, first->index.items[k]);
-    }
-    for (int32_t p = 0; p < model->product_count; p++) {
-        const snlp_product *product = &model->products[p];
-        const int32_t *left = product->left;
-        bool any = false;
-        for (int64_t k = 0; k < product->width; k++) {
-            if (!reached[product->first + k * product->height]) continue;
-            any = true;
-            for (int64_t j = k * product->depth; j < (k + 1) * product->depth; j++)
-                if (product->right[j] < model->n) snlp_collect(line, product->right[j]);
-        }
-        for (int64_t k = 0; any && product->kind == OP_INPUT && k < (int64_t)product->height * product->depth; k++)
-            if (left[k] < model->n) snlp_collect(line, left[k]);
-    }
+    snlp_collect_variables(model, row, line);
+    snlp_collect_reached(model, chain->first.columns, reached, line);
 }
 
 static snlp_status prepare_jacobian(snlp_chain *chain, int32_t *readers, snlp_collector *line) {

@@ -4,6 +4,7 @@
 
 #include "base/cpu.h"
 #include "base/threads.h"
+#include "model/fault.h"
 
 /* Chain-rule columns are handed out in this many pieces, on threads once the Hessian has so many entries. */
 enum { COLUMN_PIECES = 64, THREADED_ENTRIES = 50000 };
@@ -83,9 +84,15 @@ static bool init_products(snlp_evaluator *self) {
     for (int32_t p = 0; p < model->product_count; p++) {
         const snlp_product *product = &model->products[p];
         self->at.lefts[p] = product->kind == OP_NUMBER ? product->left : self->gathered + (size -= left_size(product));
-        if (product->kind == OP_PARAMETER) gather_left(self, p, self->sweep.parameters);
     }
+    snlp_evaluator_refresh(self);
     return true;
+}
+
+void snlp_evaluator_refresh(snlp_evaluator *self) {
+    self->has_values = self->first.filled = self->second.filled = false;
+    for (int32_t p = 0; p < self->model->product_count; p++)
+        if (self->model->products[p].kind == OP_PARAMETER) gather_left(self, p, self->sweep.parameters);
 }
 
 static bool init_lifted(snlp_evaluator *self) {
@@ -378,6 +385,19 @@ void snlp_evaluate_hidden(snlp_evaluator *self, double *x, double *y) {
         y[model->m + k] = k < self->lifted ? self->multipliers[model->m + hidden[k]] : 0;
 }
 
+int64_t snlp_evaluate_fault(snlp_evaluator *self, const double *x, int32_t row, bool derivative, int32_t *variables,
+                            int32_t *count) {
+    snlp_collector found;
+    visit(self, x);
+    self->sweep.order = derivative ? SNLP_FIRST : SNLP_VALUES;
+    const snlp_term_runner runner = {self->run, self->sweep, self->workers[0].scratch};
+    const int64_t term =
+        snlp_collector_init(&found, self->model->n) ? snlp_find_fault(self->model, runner, row, &found) : -2;
+    for (*count = 0; *count < found.count; ++*count) variables[*count] = found.found[*count];
+    snlp_collector_free(&found);
+    return term;
+}
+
 snlp_status snlp_linearize(snlp_evaluator *self, const double *x, const double *y) {
     if (self->chain || !self->model->has_second) return SNLP_BAD_ARGUMENT;
     if (!allocate_second(self) || (!self->tangents && !(self->tangents = SNLP_ZEROS(double, self->model->inputs))))
@@ -393,7 +413,8 @@ void snlp_evaluate_products(snlp_evaluator *self, const double *v, const double 
     const snlp_model *model = self->model;
     memcpy(self->tangents, v, (size_t)model->n * sizeof *v);
     snlp_sweep_forward(&self->at, self->tangents);
-    for (int32_t row = 0; change && row <= model->m; row++) change[row] = snlp_row_tangent(&self->at, row, self->tangents);
+    for (int32_t row = 0; change && row <= model->m; row++)
+        change[row] = snlp_row_tangent(&self->at, row, self->tangents);
     memset(self->adjoints, 0, (size_t)model->inputs * sizeof *v);
     snlp_add_curvature(&self->at, self->tangents, self->adjoints);
     for (int32_t row = 0; w && row < model->m; row++) snlp_pull_row(&self->at, row, w[row], 0, self->adjoints);

@@ -6,13 +6,16 @@
 
 typedef struct snlp_evaluator snlp_evaluator;
 
-/* NULL when memory runs out. `parameters` must outlive the evaluator, unchanged. Zero threads means the default.
+/* NULL when memory runs out. `parameters` must outlive the evaluator. Zero threads means the default.
  *
  * With a chain, every vector and matrix includes its hidden sums. Without one there are no matrices: the evaluator
  * gives values, and products with the derivatives. */
 snlp_evaluator *snlp_evaluator_create(const snlp_model *model, const snlp_chain *chain, const double *parameters,
                                       int threads);
 void snlp_evaluator_free(snlp_evaluator *evaluator);
+
+/* Call this after the parameters have changed. */
+void snlp_evaluator_refresh(snlp_evaluator *evaluator);
 
 /* Fills c and returns the objective. */
 double snlp_evaluate_values(snlp_evaluator *evaluator, const double *x, double *c);
@@ -25,6 +28,10 @@ snlp_status snlp_evaluate_second(snlp_evaluator *evaluator, const double *x, dou
 /* Sets the hidden entries of x to their sums, and those of y, unless it is NULL, to the multipliers with which the
  * Lagrangian is stationary in them. */
 void snlp_evaluate_hidden(snlp_evaluator *evaluator, double *x, double *y);
+
+/* As snlp_find_fault, at x. `variables` has room for n, and `count` receives their number. */
+int64_t snlp_evaluate_fault(snlp_evaluator *evaluator, const double *x, int32_t row, bool derivative,
+                            int32_t *variables, int32_t *count);
 
 /* Without a chain, and after snlp_model_prepare_second: fixes the point and the multipliers of the products. */
 snlp_status snlp_linearize(snlp_evaluator *evaluator, const double *x, const double *y);

@@ -76,6 +76,32 @@ void snlp_collect_row(const snlp_gradients *gradients, const snlp_model *model, 
     collect_inputs(gradients, model->n, first->index.items + first->start[row], snlp_line_length(first, row), line);
 }
 
+void snlp_collect_variables(const snlp_model *model, int32_t row, snlp_collector *line) {
+    for SNLP_ENTRIES(k, &model->first, row)
+        if (model->first.index.items[k] < model->n) snlp_collect(line, model->first.index.items[k]);
+}
+
+void snlp_collect_reached(const snlp_model *model, const int32_t *columns, int32_t *reached, snlp_collector *line) {
+    snlp_spread_readers(model, columns, 1, reached);
+    for (int32_t t = 1; t < snlp_intermediates(model); t++) {
+        if (reached[t] && columns[t] >= 0) snlp_collect(line, columns[t]);
+        else if (reached[t]) snlp_collect_variables(model, model->m + t, line);
+    }
+    for (int32_t p = 0; p < model->product_count; p++) {
+        const snlp_product *product = &model->products[p];
+        const int32_t *left = product->left;
+        bool any = false;
+        for (int64_t k = 0; k < product->width; k++) {
+            if (!reached[product->first + k * product->height]) continue;
+            any = true;
+            for (int64_t j = k * product->depth; j < (k + 1) * product->depth; j++)
+                if (product->right[j] < model->n) snlp_collect(line, product->right[j]);
+        }
+        for (int64_t k = 0; any && product->kind == OP_INPUT && k < (int64_t)product->height * product->depth; k++)
+            if (left[k] < model->n) snlp_collect(line, left[k]);
+    }
+}
+
 static bool refuses(snlp_model *model, int64_t entries) {
     if (entries > model->entry_limit) model->refused_size = entries;
     return entries > model->entry_limit;

@@ -32,6 +32,11 @@ void snlp_collect_input(const snlp_gradients *gradients, int32_t n, int32_t inpu
                         snlp_collector *line);
 void snlp_collect_row(const snlp_gradients *gradients, const snlp_model *model, int32_t row, snlp_collector *line);
 
+/* These need no lines. They collect the variables that a row reads directly, and the columns behind the intermediates
+ * that are marked with a one, which marks more. */
+void snlp_collect_variables(const snlp_model *model, int32_t row, snlp_collector *line);
+void snlp_collect_reached(const snlp_model *model, const int32_t *columns, int32_t *reached, snlp_collector *line);
+
 /* Appends a line to a pattern, within the model's limit on entries. */
 snlp_status snlp_append_within_limit(snlp_model *model, snlp_lines *pattern, snlp_collector *line);
 

@@ -183,7 +183,8 @@ static void add_block(const snlp_chain *chain, const snlp_local *at, const snlp_
     for (int64_t a = 0; a < length; a++) {
         int64_t k = chain->hessian.start[columns[a]];
         for (int64_t b = a; b < length; b++) {
-            if (chain->hessian.index.items[k] != columns[b]) k = snlp_find_entry(&chain->hessian, columns[a], columns[b]);
+            if (chain->hessian.index.items[k] != columns[b])
+                k = snlp_find_entry(&chain->hessian, columns[a], columns[b]);
             hessian[k++] += out[a * length + b];
         }
     }

@@ -240,8 +240,8 @@ snlp_status snlp_model_init(snlp_model *model, snlp_builder *builder, int64_t en
     builder->groups.items = NULL, builder->groups.count = 0;
     builder->constants.items = NULL, builder->products.items = NULL, builder->ready.items = NULL;
     snlp_status status = builder->failed ? SNLP_OUT_OF_MEMORY : compile_groups(model);
-    if (!status && !(index_products(model) && find_degrees(model) && route_values(model) && route_first(model, builder)))
-        status = SNLP_OUT_OF_MEMORY;
+    if (!status && !(index_products(model) && find_degrees(model))) status = SNLP_OUT_OF_MEMORY;
+    if (!status && !(route_values(model) && route_first(model, builder))) status = SNLP_OUT_OF_MEMORY;
     snlp_builder_free(builder);
     /* The command line reads a file while NumPy loads, so what is cheap and likely to be needed is done now. */
     return status || snlp_has_intermediates(model) ? status : snlp_model_prepare_second(model);

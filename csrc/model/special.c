@@ -12,7 +12,8 @@ static const double FURTHEST_LEFT = -1e4;
 static const double FAR_TAIL = -35;
 
 double snlp_polygamma(double order, double x) {
-    static const double bernoulli[] = {1. / 6, -1. / 30, 1. / 42, -1. / 30, 5. / 66, -691. / 2730, 7. / 6, -3617. / 510};
+    static const double bernoulli[] = {1. / 6, -1. / 30, 1. / 42, -1. / 30, 5. / 66,
+                                       -691. / 2730, 7. / 6, -3617. / 510};
     if (!(order >= 0 && order <= MOST_ORDER && x > FURTHEST_LEFT) || (x <= 0 && x == floor(x))) return NAN;
     const int n = (int)order;
     double steps = 0, factorial = 1;

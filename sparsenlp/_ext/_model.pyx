@@ -79,9 +79,11 @@ cdef extern from "model/evaluator.h" nogil:
     const snlp_lines *snlp_hessian_pattern(const snlp_chain *)
     snlp_evaluator *snlp_evaluator_create(const snlp_model *, const snlp_chain *, const double *, int)
     void snlp_evaluate_hidden(snlp_evaluator *, double *, double *)
+    int64_t snlp_evaluate_fault(snlp_evaluator *, const double *, int32_t, bint, int32_t *, int32_t *)
     snlp_status snlp_linearize(snlp_evaluator *, const double *, const double *)
     void snlp_evaluate_products(snlp_evaluator *, const double *, const double *, double *, double *)
     void snlp_evaluator_free(snlp_evaluator *)
+    void snlp_evaluator_refresh(snlp_evaluator *)
     double snlp_evaluate_values(snlp_evaluator *, const double *, double *)
     void snlp_evaluate_first(snlp_evaluator *, const double *, double *, double *)
     snlp_status snlp_evaluate_second(snlp_evaluator *, const double *, double, const double *, double *)
@@ -289,6 +291,23 @@ cdef class Evaluator:
         snlp_evaluate_hidden(
             self.evaluator, reals(x, self.n, PyBUF_WRITABLE), NULL if y is None else reals(y, self.m, PyBUF_WRITABLE)
         )
+
+    def fault(self, x, int32_t row, bint derivative):
+        """Which term makes a row not finite, or -1, and its variables. The objective is the last row."""
+        cdef int32_t count, m = self.tapes.model.m
+        if not 0 <= row <= self.m:
+            raise IndexError(f"there is no row {row}")
+        variables, self.linearized = zeros(self.n, "int32"), False
+        row = m if row == self.m else row if row < m else m + self.chain.hidden[row - m]
+        term = snlp_evaluate_fault(
+            self.evaluator, reals(x, self.n), row, derivative, indices(variables, self.n, 1), &count
+        )
+        self.tapes.check(SNLP_OUT_OF_MEMORY if term < -1 else SNLP_OK, "terms")
+        return term, variables[:count].tolist()
+
+    def set_parameters(self, parameters):
+        self.parameters[: len(parameters)], self.linearized = parameters, False
+        snlp_evaluator_refresh(self.evaluator)
 
     def linearize(self, x, y):
         self.tapes.check(snlp_model_prepare_second(&self.tapes.model), "Hessian")

@@ -15,6 +15,8 @@ from sparsenlp.model._problem import Problem
 
 _FIRST_STEP, _SECOND_STEP = 1e-6, 1e-4  # gradients may themselves be differences, with fewer digits
 _FEW_COLUMNS = 200  # so many are checked one by one; more are checked together, and halved where they disagree
+_ROUNDING = 1e-14  # of a function's value, in a difference of three of them
+_JOINT_TOLERANCE = 1e-8  # for many columns at once, relative to all their terms: one wrong entry must still show
 
 
 class Mismatch(NamedTuple):
@@ -31,10 +33,32 @@ class Mismatch(NamedTuple):
 
 
 def check_derivatives(problem: Any, x: ArrayLike = None, *, tol: float = 1e-4, most: int = 20) -> list[Mismatch]:
-    """Up to `most` derivatives whose relative error exceeds `tol`, including those missing from a sparsity pattern.
+    """Lists the derivatives that disagree with finite differences, including those missing from a sparsity pattern.
 
-    The point is x, or by default one near the start. No evaluation leaves the bounds. The Hessian is checked only when
-    the first derivatives are right, since its estimate comes from them.
+    No evaluation leaves the bounds. The Hessian is checked only when the first derivatives are right, since its
+    estimate comes from them.
+
+    Parameters
+    ----------
+    problem : Problem or Model
+    x : array_like, optional
+        Where to check. By default a point near the start.
+    tol : float
+        The relative error that passes.
+    most : int
+        The search ends when it has found so many.
+
+    Returns
+    -------
+    list of Mismatch
+        Each has ``function``, ``variables``, ``given`` and ``estimated``, and prints as a sentence.
+
+    Examples
+    --------
+    >>> import sparsenlp
+    >>> slip = sparsenlp.Problem(lambda x: x[0] ** 3, [2.0], gradient=lambda x: 2 * x**2)
+    >>> print(*sparsenlp.check_derivatives(slip, [2.0]))
+    the derivative of the objective by x[0] is 8, but differences give 12
     """
     problem = problem._problem()
     point = probe_point(problem) if x is None else np.clip(vector_of(x, problem.n, "x"), problem.lb, problem.ub)
@@ -97,8 +121,8 @@ class _Checker:
         near, far = 2 * (f1 - f0) - (f2 - f0) / 2, (f2 - f0) - (f4 - f0) / 4
         terms = np.where(direction[given.columns] != 0, given.values * direction[given.columns], 0.0)
         claimed, size = (np.bincount(given.rows, part, len(f0)) for part in (terms, np.abs(terms)))
-        allowed = 3 * np.abs(near - far) + 1e-14 * np.abs(f0) + self._tol * np.abs(direction[columns]).min()
-        allowed += (self._tol if len(columns) == 1 else 1e-8) * np.nan_to_num(size, posinf=0.0)
+        allowed = 3 * np.abs(near - far) + _ROUNDING * np.abs(f0) + self._tol * np.abs(direction[columns]).min()
+        allowed += (self._tol if len(columns) == 1 else _JOINT_TOLERANCE) * np.nan_to_num(size, posinf=0.0)
         wrong = np.flatnonzero(~(np.abs(claimed - near) <= allowed) & np.isfinite(near + far))
         return wrong, claimed / direction[columns[0]], near / direction[columns[0]]
 

@@ -18,7 +18,7 @@ class TapedFunctions:
     def __init__(self, tapes: Tapes, parameters: Vector, threads: int | None, hiding: int = HIDE_NOTHING) -> None:
         self._tapes, self._hiding, evaluator = tapes, hiding, Evaluator(tapes, parameters, hiding, threads or 0)
         self.values, self.derivatives, self.hessian = evaluator.values, evaluator.derivatives, evaluator.hessian
-        self.fill_hidden = evaluator.fill_hidden
+        self.fault, self.set_parameters = evaluator.fault, evaluator.set_parameters
         self.jacobian_pattern, degrees = Pattern(*tapes.jacobian_pattern(hiding)), tapes.degrees(hiding)
         self.linear_rows = degrees[:-1] <= 1
         self.constant_hessian = bool(degrees[-1] <= 2 and self.linear_rows.all())

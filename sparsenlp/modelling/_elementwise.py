@@ -50,7 +50,7 @@ def _arithmetic(op: str, logical: Callable[[Any, Any], Expression]) -> Callable[
     """NumPy's sums, products and extremes of booleans are booleans."""
 
     def function(a: Any, b: Any) -> Expression:
-        first, second = (a, b) if isinstance(a, Expression) else (b, a)
+        first, second = (a, b) if isinstance(a, Expression) else (b, a)  # an expression is the quicker to test
         return logical(a, b) if _is_truth(first) and _is_truth(second) else apply(op, a, b)
 
     return function

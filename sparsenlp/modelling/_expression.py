@@ -61,6 +61,7 @@ class Expression(Stored):
     _owner: object
     shape: tuple[int, ...]
     _settable: tuple[str, ...] = ("name",)
+    dtype = np.dtype(object)  # so that np.zeros(n, e.dtype) can hold expressions
     __pandas_priority__ = 5000  # above a DataFrame's, so that pandas hands its operations over
 
     def __init__(
@@ -206,6 +207,7 @@ class Expression(Stored):
     squeeze, swapaxes, repeat, take = map(_method, (np.squeeze, np.swapaxes, np.repeat, np.take))
 
     __neg__, __pos__, __abs__, __invert__ = map(_operator, ("negative", "positive", "absolute", "invert"))
+    __round__ = _method(np.round)
     __floor__, __ceil__, __trunc__ = map(_operator, ("floor", "ceil", "trunc"))
     __add__, __radd__ = _operator("add"), _operator("add", True)
     __sub__, __rsub__ = _operator("subtract"), _operator("subtract", True)
@@ -281,6 +283,8 @@ def holds_expressions(value: Any) -> bool:
 def as_expression(value: Any) -> Expression:
     if isinstance(value, Expression):
         return value
+    if isinstance(value, (int, float)) and value == value:
+        return Expression("number", (), (), np.array(value, float), None)
     if not holds_expressions(value):
         numbers = _numbers(value)
         return Expression("number", numbers.shape, (), numbers, None)

@@ -17,7 +17,8 @@ def check_time(deadline: float) -> None:
 
 def in_time(items: Iterable[T], deadline: float) -> Iterator[T]:
     for item in items:
-        check_time(deadline)
+        if perf_counter() > deadline:
+            raise TimeoutError
         yield item
 
 
@@ -29,10 +30,13 @@ def in_order(roots: Iterable[Expression], deadline: float = math.inf) -> list[Ex
         if expanded:
             order.append(node)
         elif id(node) not in seen:
-            check_time(deadline)
             seen.add(id(node))
-            stack.append((node, True))
-            stack += [(operand, False) for operand in node._operands]
+            if node._operands:
+                check_time(deadline)
+                stack.append((node, True))
+                stack += [(operand, False) for operand in node._operands]
+            else:
+                order.append(node)
     return order
 
 

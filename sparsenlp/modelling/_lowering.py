@@ -86,26 +86,29 @@ def _intermediates(roots: Sequence[Expression], order: list[Expression], deadlin
     uses = Counter(map(id, roots))
     lifted: set[int] = set()
     for node in in_time(order, deadline):
+        if not node._operands:
+            continue
         reads = len(node._data.sources) if node._op == "sums" else 0 if node._op == "join" else node.size
         for operand in node._operands:
-            uses[id(operand)] += 1 if reads <= operand.size else 2
+            uses[id(operand)] += 1 if reads <= 1 or reads <= operand.size else 2
         if node._op == "matmul":
             lifted.update(id(part) for part in (node, *map(_source, node._operands)) if part._op not in LEAVES)
+    branches = [node for node in order if node._operands]
     sizes: dict[int, float] = {}
-    for node in in_time(order, deadline):
-        size: float = 1 + (max if node._op == "join" else sum)(sizes[id(operand)] for operand in node._operands)
+    for node in in_time(branches, deadline):
+        size: float = 1 + (max if node._op == "join" else sum)([sizes.get(id(part), 1) for part in node._operands])
         if node._op == "sums":
             size *= max(1, len(node._data.sources) / max(1, node.size))
-        if uses[id(node)] > 1 and size > _REPEATED_NODES:
+        if size > _REPEATED_NODES and uses[id(node)] > 1:
             lifted.add(id(node))
         sizes[id(node)] = 1 if id(node) in lifted else size
     inside: set[int] = set()  # what becomes part of a template
-    for node in in_time(reversed(order), deadline):
+    for node in in_time(reversed(branches), deadline):
         if id(node) in inside and node._op in ("sums", "join"):
             lifted.add(id(node))
         if id(node) in inside or id(node) in lifted or not _splits(node):
             inside.update(map(id, node._operands))
-    return [node for node in order if id(node) in lifted]
+    return [node for node in branches if id(node) in lifted]
 
 
 def _of_operand(node: Expression, operand: Expression, elements: Indices) -> Indices:

@@ -1,6 +1,5 @@
 """`Model`: blocks of variables, parameters and constraints, written as array expressions."""
 
-import bisect
 import copy
 import math
 import operator
@@ -19,6 +18,7 @@ from sparsenlp.modelling._compiled import Compiled, ModelSource
 from sparsenlp.modelling._expression import COMPARISONS, Expression, as_expression, holds_expressions, is_condition
 from sparsenlp.modelling._graph import in_order
 from sparsenlp.modelling._lowering import build_tapes
+from sparsenlp.modelling._settings import Settings
 from sparsenlp.modelling._shift import shifted_indices
 
 
@@ -118,23 +118,6 @@ class Constraint(Stored):
         return f"<Constraint {self.name} of shape {self.shape}>"
 
 
-class _Names(Sequence[str]):
-    """The names of the elements of some blocks, made when they are asked for."""
-
-    def __init__(self, blocks: Sequence[Variable | Constraint]) -> None:
-        self._blocks = [(block.name, block.shape) for block in blocks]
-        self._starts = np.cumsum([0] + [block.index.size for block in blocks]).tolist()
-
-    def __len__(self) -> int:
-        return self._starts[-1]
-
-    def __getitem__(self, position: Any) -> Any:
-        position = range(len(self))[position]
-        k = bisect.bisect_right(self._starts, position) - 1
-        name, shape = self._blocks[k]
-        return name + (str([int(i) for i in np.unravel_index(position - self._starts[k], shape)]) if shape else "")
-
-
 class Model(Stored):
     """A problem written as array expressions. Its derivatives are exact, sparse and automatic.
 
@@ -155,6 +138,8 @@ class Model(Stored):
     >>> model.value(x, sparsenlp.solve(model)).round(6)
     array([2., 1.])
     """
+
+    _settings: Any = None  # made with the tapes
 
     def __init__(self) -> None:
         self.n = self.m = self._parameter_count = 0
@@ -423,11 +408,12 @@ class Model(Stored):
 
     def _parameters(self) -> Vector:
         blocks = self._all(Parameter)
-        for block in blocks:
+        values = np.concatenate([np.empty(0), *(block.value for block in blocks)], axis=None)
+        for block in blocks if np.isnan(values).any() else ():
             if np.isnan(block.value).any():
                 position = int(np.argmax(np.isnan(block.value)))
                 raise ValueError(f"parameter {block.name} is NaN" + (f" at position {position}" if block.ndim else ""))
-        return np.concatenate([np.empty(0), *(block.value.ravel() for block in blocks)])
+        return values
 
     def _parameters_in(self, setting: str) -> Indices:
         """For each variable and then each constraint, which parameter a setting is, or -1."""
@@ -437,30 +423,18 @@ class Model(Stored):
 
     def _problem(self) -> Problem:
         """The problem for the present bounds, start and parameters. The tapes last until the expressions change."""
-        variables, constraints, parameters = self._all(Variable), self._all(Constraint), self._parameters()
         if self._tapes is None:
+            variables, constraints = self._all(Variable), self._all(Constraint)
             roots = [*(block.body for block in constraints), self._objective]
-            self._tapes = Compiled(self.n, len(parameters), roots, self._sign)
-
-        def joined(blocks: list[Any], name: str) -> Vector:
-            settings = ((getattr(block, name), block.shape) for block in blocks)
-            arrays = (
-                np.broadcast_to(parameters[s._data], shape) if isinstance(s, Expression) else s for s, shape in settings
-            )
-            return np.concatenate([np.empty(0), *(array.ravel() for array in arrays)])
-
-        problem, source = Problem.__new__(Problem), ModelSource(self._tapes, parameters)
-        problem._define(source, self.n, self.m, self._sign < 0, _Names(variables), _Names(constraints))
-        start, lb, ub = (joined(variables, name) for name in ("start", "lb", "ub"))
-        problem._set(start, lb, ub, joined(constraints, "lb"), joined(constraints, "ub"), None, None)
-        if any("scale" in vars(block) for block in self._blocks.values()):
-            problem._set_scales(joined(variables, "scale"), joined(constraints, "scale"))
-        return problem
+            self._tapes = Compiled(self.n, self._parameter_count, roots, self._sign)
+            self._settings = Settings(variables, constraints)
+        parameters = self._parameters()
+        return self._settings.problem(ModelSource(self._tapes, parameters), parameters, self._sign < 0)
 
     def _stored(self) -> dict[str, Any]:
         """The expressions go first and in order, so that pickle meets no deep nesting."""
         roots = [self._objective, *(block.body for block in self._all(Constraint))]
-        return {FIRST: in_order(roots), **vars(self), "_tapes": None}
+        return {FIRST: in_order(roots), **vars(self), "_tapes": None, "_settings": None}
 
 
 def _sides(comparison: Expression) -> tuple[Expression, Any, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from sparsenlp.modelling._arranging import enter
 from sparsenlp.modelling._elementwise import truth
-from sparsenlp.modelling._expression import FUNCTIONS, UFUNCS, Expression, apply, as_expression
+from sparsenlp.modelling._expression import FUNCTIONS, UFUNCS, Expression, apply, as_expression, is_condition
 from sparsenlp.modelling._expression import numpy as np
 
 Combine = Callable[[Expression, Expression], Expression]
@@ -147,7 +147,7 @@ def _difference(a: Any, n: int = 1, axis: int = -1, prepend: Any = None, append:
         parts = [as_expression(part) for part in (prepend, a, append) if part is not None]
         a = np.concatenate([part if part.ndim else np.broadcast_to(part, edge) for part in parts], axis)
     for _ in range(n):
-        a = a[(*before, slice(1, None))] - a[(*before, slice(None, -1))]
+        a = (np.not_equal if is_condition(a) else np.subtract)(a[(*before, slice(1, None))], a[(*before, slice(-1))])
     return a
 
 

@@ -9,8 +9,21 @@ from sparsenlp.problems._size import checked_size
 def control(size: int = 20_000) -> Model:
     """Bring a Van der Pol oscillator to rest, with bounds on its force and its velocity.
 
-    The trapezoidal rule takes `size` steps over five units of time, which gives 3 (size + 1) variables.
-    Parameters: "initial" (position and velocity) and "damping".
+    Parameters
+    ----------
+    size : int
+        The steps of the trapezoidal rule, over five units of time.
+
+    Returns
+    -------
+    Model
+        With 3 (size + 1) variables, and the parameters "initial" (position and velocity) and "damping".
+
+    Examples
+    --------
+    >>> import sparsenlp
+    >>> sparsenlp.problems.control(9)
+    <Model with 30 variables and 20 constraints>
     """
     steps = checked_size(size, 2)
     h, model = 5 / steps, Model()

@@ -12,8 +12,22 @@ from sparsenlp.problems._size import checked_size
 def opf(size: int = 5000) -> Model:
     """Meet the demand of a synthetic AC power grid at the least cost, within voltage and line limits.
 
-    The grid has `size` buses, which gives about 8 size variables. Parameters: "demand" and "reactive_demand" at each
-    bus, and "price" at each generator.
+    Parameters
+    ----------
+    size : int
+        The number of buses.
+
+    Returns
+    -------
+    Model
+        With about 8 size variables. Its parameters are "demand" and "reactive_demand" at each bus, and "price" at
+        each generator.
+
+    Examples
+    --------
+    >>> import sparsenlp
+    >>> sparsenlp.problems.opf(30)["demand"]
+    <Parameter of shape (30,)>
     """
     buses, random, model = checked_size(size, 2), np.random.RandomState(0), Model()
     ends, sites = _grid(buses, random)

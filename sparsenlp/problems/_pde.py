@@ -9,7 +9,21 @@ from sparsenlp.problems._size import checked_size
 def pde2d(size: int = 160) -> Model:
     """Heat a reacting plate towards a target temperature, with bounds on temperature and heating.
 
-    The grid has size × size inner points, which gives 2 size² variables. Parameters: "target" and "reaction".
+    Parameters
+    ----------
+    size : int
+        The inner points along each side of the grid.
+
+    Returns
+    -------
+    Model
+        With 2 size² variables, and the parameters "target" and "reaction".
+
+    Examples
+    --------
+    >>> import sparsenlp
+    >>> sparsenlp.problems.pde2d(10)
+    <Model with 200 variables and 100 constraints>
     """
     return _heating(checked_size(size, 1), 2)
 
@@ -17,7 +31,21 @@ def pde2d(size: int = 160) -> Model:
 def pde3d(size: int = 24) -> Model:
     """Heat a reacting cube towards a target temperature, with bounds on temperature and heating.
 
-    The grid has size³ inner points, which gives 2 size³ variables. Parameters: "target" and "reaction".
+    Parameters
+    ----------
+    size : int
+        The inner points along each edge of the grid.
+
+    Returns
+    -------
+    Model
+        With 2 size³ variables, and the parameters "target" and "reaction".
+
+    Examples
+    --------
+    >>> import sparsenlp
+    >>> sparsenlp.problems.pde3d(4)
+    <Model with 128 variables and 64 constraints>
     """
     return _heating(checked_size(size, 1), 3)
 
