@@ -65,7 +65,7 @@ build/arm/libsparsenlp.a: $(C_SOURCES:%.c=build/warnings/$(ARM_CC)/%.o)
 	rm -f $@ && $(ARM_CC)-ar qcs $@ $^
 
 $(ARM_TESTS): build/arm/%: tests/c/%.c build/arm/libsparsenlp.a
-	$(ARM_CC) $(C_FLAGS) -O2 $< build/arm/libsparsenlp.a -lm -ldl -o $@
+	$(ARM_CC) $(C_FLAGS) -O2 $< build/arm/libsparsenlp.a -rdynamic -lm -ldl -o $@
 
 test-clients:
 	test -x build/clients/bin/pip || $(PYTHON) -m venv build/clients
@@ -131,7 +131,7 @@ build/sanitized/libsparsenlp.a: $(C_SOURCES:%.c=build/sanitized/%.o)
 	rm -f $@ && $(AR) qcs $@ $^
 
 build/sanitized/test_%: tests/c/test_%.c build/sanitized/libsparsenlp.a
-	$(CC) $(C_FLAGS) $(SANITIZE) $< build/sanitized/libsparsenlp.a -lm -ldl -o $@
+	$(CC) $(C_FLAGS) $(SANITIZE) $< build/sanitized/libsparsenlp.a -rdynamic -lm -ldl -o $@
 
 dist:
 	test -x "$(BIN)/pip" || $(PYTHON) -m venv $(VENV)

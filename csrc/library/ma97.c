@@ -100,7 +100,8 @@ void ma97_analyse_d(int check, int n, const int *start, const int *rows, const d
     int64_t *where = SNLP_NEW(int64_t, n);
     if (p) {
         p->n = n, p->given = start[n] - base, p->serial = atomic_fetch_add(&analyses, 1) + 1;
-        p->start = SNLP_TAKE(&p->storage, int64_t, (int64_t)n + 1), p->place = SNLP_TAKE(&p->storage, int64_t, p->given);
+        p->start = SNLP_TAKE(&p->storage, int64_t, (int64_t)n + 1),
+        p->place = SNLP_TAKE(&p->storage, int64_t, p->given);
         p->index = SNLP_TAKE(&p->storage, int32_t, p->given + n);
         if (control->ordering == CALLERS_ORDERING) p->permutation = SNLP_TAKE(&p->storage, int32_t, n);
     }

@@ -39,7 +39,8 @@ static int32_t *narrowed(snlp_scratch *s, const int64_t *wide, int64_t count) {
 static int widened_metis(int64_t *n, int64_t *start, int64_t *index, int64_t *weight, int64_t *options, int64_t *order,
                          int64_t *inverse) {
     if (start[*n] > INT32_MAX / 2)
-        return ((wide_metis *)snlp_own_ordering(SNLP_NESTED_DISSECTION))(n, start, index, weight, options, order, inverse);
+        return ((wide_metis *)snlp_own_ordering(SNLP_NESTED_DISSECTION))(n, start, index, weight, options, order,
+                                                                         inverse);
     snlp_scratch s = {0};
     int32_t nodes = (int32_t)*n, *answer = SNLP_TAKE(&s, int32_t, 2 * *n);
     int32_t *graph[] = {narrowed(&s, start, *n + 1), narrowed(&s, index, start[*n]), narrowed(&s, weight, *n),

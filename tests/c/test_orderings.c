@@ -44,7 +44,8 @@ static double fill(const snlp_adjacency *g, const int32_t *order) {
     snlp_tree t = {0};
     CHECK_OK(snlp_tree_create(g->nodes, &t));
     memcpy(t.node, order, (size_t)g->nodes * sizeof *order);
-    CHECK_OK(snlp_tree_complete(&(snlp_graph){.nodes = g->nodes, .start = g->start, .neighbor = g->neighbor, .weight = g->weight}, &t));
+    CHECK_OK(snlp_tree_complete(
+        &(snlp_graph){.nodes = g->nodes, .start = g->start, .neighbor = g->neighbor, .weight = g->weight}, &t));
     double entries = 0;
     for (int32_t k = 0; k < g->nodes; k++) entries += t.below[k];
     snlp_scratch_release(&t.storage);

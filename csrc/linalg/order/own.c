@@ -17,7 +17,8 @@ static bool order_wide(bool dissect, int64_t n, const int64_t *start, const int6
     return !snlp_finish(&s, status);
 }
 
-static int as_amd(int64_t n, const int64_t *start, const int64_t *index, int64_t *order, double *control, double *info) {
+static int as_amd(int64_t n, const int64_t *start, const int64_t *index, int64_t *order, double *control,
+                  double *info) {
     (void)control, (void)info;
     return order_wide(false, n, start, index, NULL, order) ? 0 : -1;
 }

@@ -60,13 +60,15 @@ static void offer(const snlp_adjacency *g, const uint8_t *side, int from, worksp
 
 /* The separator's weight, raised a little by imbalance. */
 static double cost(const int64_t *weights) {
-    const double total = (double)(weights[0] + weights[1] + weights[2]), skew = (double)(weights[0] - weights[1]) / total;
+    const double total = (double)(weights[0] + weights[1] + weights[2]),
+                 skew = (double)(weights[0] - weights[1]) / total;
     return ((double)weights[SNLP_SEPARATOR] + 0.5) * (1 + 0.5 * skew * skew);
 }
 
 /* Moves nodes from the separator to one side, each drawing in its neighbors from the other, and keeps the best cut on
  * the way. `queue` lists the separator, before and after. Returns whether the cut is better. */
-static bool push_towards(const snlp_adjacency *g, uint8_t *side, int to, int64_t *weights, int32_t *size, workspace *w) {
+static bool push_towards(const snlp_adjacency *g, uint8_t *side, int to, int64_t *weights, int32_t *size,
+                         workspace *w) {
     const int from = 1 - to;
     const double heaviest = LARGEST_SHARE * (double)(weights[0] + weights[1] + weights[2]);
     const int32_t patience = (int32_t)snlp_min(3 * (int64_t)*size, MOST_IDLE_MOVES);
@@ -187,7 +189,8 @@ static void contract(const snlp_adjacency *g, const int32_t *strength, const int
             for (int64_t e = g->start[u]; e < g->start[u + 1]; e++) {
                 const int32_t t = coarse[g->neighbor[e]];
                 if (t == c) continue;
-                if (slot[t] < 0) slot[t] = (int32_t)(edges - first), small->neighbor[edges] = t, small_strength[edges++] = 0;
+                if (slot[t] < 0)
+                    slot[t] = (int32_t)(edges - first), small->neighbor[edges] = t, small_strength[edges++] = 0;
                 small_strength[first + slot[t]] += strength ? strength[e] : 1;
             }
         }

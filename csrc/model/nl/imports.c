@@ -122,18 +122,27 @@ static void *declined(void) { return NULL; }
 #define F(function) (any_function) function
 
 static snlp_library services(void) {
-    return (snlp_library){
-        .errors = stderr, .input = stdin, .output = stdout, .date = INTERFACE_DATE,
-        .add_function = F(add_function), .at_exit = F(add_farewell), .at_reset = F(add_farewell),
-        .temporary_memory = F(temporary_memory), .sort = F(sort), .environment = F(getenv),
-        .cryptography = F(declined), .add_table_handler = F(declined), .add_random = F(declined),
-        .add_seeder = F(declined),
-        .formatting = {F(fprintf), F(printf), F(sprintf), F(vfprintf), F(vsprintf), F(strtod)},
-        .bounded_formatting = {F(snprintf), F(vsnprintf)},
-        .files = {F(clearerr), F(fclose),  F(fdopen), F(feof),     F(ferror),  F(fflush),   F(fgetc),  F(fgets), F(fileno),
-                  F(fopen),    F(fputc),   F(fputs),  F(fread),    F(freopen), F(fscanf),   F(fseek),  F(ftell), F(fwrite),
-                  F(pclose),   F(perror),  F(popen),  F(puts),     F(rewind),  F(scanf),    F(setbuf), F(setvbuf),
-                  F(sscanf),   F(declined), F(tmpfile), F(declined), F(ungetc)}};
+    return (snlp_library){.errors = stderr,
+                          .input = stdin,
+                          .output = stdout,
+                          .date = INTERFACE_DATE,
+                          .add_function = F(add_function),
+                          .at_exit = F(add_farewell),
+                          .at_reset = F(add_farewell),
+                          .temporary_memory = F(temporary_memory),
+                          .sort = F(sort),
+                          .environment = F(getenv),
+                          .cryptography = F(declined),
+                          .add_table_handler = F(declined),
+                          .add_random = F(declined),
+                          .add_seeder = F(declined),
+                          .formatting = {F(fprintf), F(printf), F(sprintf), F(vfprintf), F(vsprintf), F(strtod)},
+                          .bounded_formatting = {F(snprintf), F(vsnprintf)},
+                          .files = {F(clearerr), F(fclose),   F(fdopen), F(feof),   F(ferror),  F(fflush), F(fgetc),
+                                    F(fgets),    F(fileno),   F(fopen),  F(fputc),  F(fputs),   F(fread),  F(freopen),
+                                    F(fscanf),   F(fseek),    F(ftell),  F(fwrite), F(pclose),  F(perror), F(popen),
+                                    F(puts),     F(rewind),   F(scanf),  F(setbuf), F(setvbuf), F(sscanf), F(declined),
+                                    F(tmpfile),  F(declined), F(ungetc)}};
 }
 
 snlp_library *snlp_library_load(const char *path, const char **reason) {
