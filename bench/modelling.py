@@ -15,10 +15,10 @@ from typing import Any
 
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", SPARSENLP_NUM_THREADS="1")
 
-import numpy as np  # noqa: E402
+import numpy as np
 
-import sparsenlp  # noqa: E402
-from sparsenlp import Model, solve  # noqa: E402
+import sparsenlp
+from sparsenlp import Model, solve
 
 QUIET_IPOPT = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
 Race = tuple[str, Callable[[], Any], Callable[[], Any]]  # each side returns what shows that it reached the answer

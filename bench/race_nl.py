@@ -3,8 +3,8 @@
     python bench/race_nl.py MODELS --solver sparsenlp --solver ipopt --solver "sparsenlp method=dcpdsqp" --plot race.png
 
 MODELS are .nl files or folders of them. A solver is a command on the path, followed by its options. Time is that of the
-whole process. A model counts as solved when the solver claims an optimum and the point and duals in its .sol file meet
-the tolerance, in sparsenlp's measures of violation and stationarity.
+whole process. An answer is right when the solver claims an optimum, the point and duals in its .sol file meet the
+tolerance in the model's own units, and their gap pins the objective down. It is loose when only the gap is too large.
 """
 
 import argparse
@@ -24,16 +24,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 FALSE_CLAIM = 1e-2
+RELATIVE_GAP, ABSOLUTE_GAP = 1e-5, 1e-7
 
 
 class Outcome(NamedTuple):
     model: str
     solver: str
-    verdict: str  # solved, inaccurate, false claim, or failed
+    verdict: str  # right, loose, inaccurate, false claim, or failed
     seconds: float
     peak_mb: float
     objective: float
     error: float
+    gap: float
 
 
 def read_sol(path: Path) -> tuple[int, list[float], list[float]]:
@@ -47,28 +49,43 @@ def read_sol(path: Path) -> tuple[int, list[float], list[float]]:
     return int(words[words.index("objno") + 2]), values[:duals], values[duals:]
 
 
-def judge(model: Path, answer: Path) -> tuple[bool, float, float]:
-    """Whether the answer claims an optimum, its objective, and its largest error."""
+def judge(model: Path, answer: Path) -> tuple[bool, float, float, float]:
+    """Whether the answer claims an optimum, its objective, its largest error, and its gap."""
     import numpy as np
 
     from sparsenlp import read_nl
     from sparsenlp._ledger import Ledger
     from sparsenlp.model._form import Given
-    from sparsenlp.run._stopping import measure
 
     try:
         code, duals, x = read_sol(answer)
         problem = read_nl(model)
     except (OSError, ValueError, IndexError):
-        return False, math.nan, math.inf
+        return False, math.nan, math.inf, math.inf
     if len(x) != problem.n or len(duals) not in (0, problem.m):
-        return False, math.nan, math.inf
+        return False, math.nan, math.inf, math.inf
     sign = -1.0 if problem.maximize else 1.0
     form = Given((problem.lb, problem.ub, problem.cl, problem.cu), problem._functions(), Ledger())
     point = form.evaluate(np.array(x))
     form.differentiate(point)
     y = -sign * np.array(duals) if duals else np.zeros(problem.m)
-    return 0 <= code < 100, sign * point.f, measure(form, point, y).worst
+    value, multiplier = np.r_[point.x, point.c], np.r_[-form.lagrangian_gradient(point, y), y]
+    lower, upper = np.r_[form.lb, form.cl], np.r_[form.ub, form.cu]
+    inside, bound = np.clip(value, lower, upper), np.where(multiplier > 0, upper, lower)
+    violation = np.abs(value - inside) / np.maximum(1.0, np.abs(inside))
+    scale = max(1.0, np.abs(point.gradient).max(initial=0), np.abs(y).sum() / (100 * max(1, problem.m)))
+    slackness = np.abs(multiplier) * np.minimum(1.0, np.abs(bound - inside)) / scale
+    distance = np.where(np.isfinite(bound), np.minimum(np.abs(bound - value), np.maximum(1.0, np.abs(value))), 0.0)
+    error = float(np.nan_to_num(np.r_[violation, slackness], nan=np.inf).max(initial=0))
+    return 0 <= code < 100, sign * point.f, error, float(np.abs(multiplier) @ distance)
+
+
+def verdict_on(claimed: bool, objective: float, error: float, gap: float, tolerance: float) -> str:
+    if not claimed:
+        return "failed"
+    if error > tolerance:
+        return "inaccurate" if error <= FALSE_CLAIM else "false claim"
+    return "right" if gap <= max(ABSOLUTE_GAP, RELATIVE_GAP * abs(objective)) else "loose"
 
 
 def run(solver: str, model: Path, seconds: float) -> tuple[float, float]:
@@ -94,10 +111,9 @@ def race(models: list[Path], solvers: list[str], seconds: float, tolerance: floa
                 with tempfile.TemporaryDirectory() as folder:
                     model = Path(shutil.copy(source, Path(folder, "model.nl")))
                     elapsed, peak = run(solver, model, seconds)
-                    claimed, objective, error = checker.submit(judge, model, model.with_suffix(".sol")).result()
-                quality = "solved" if error <= tolerance else "inaccurate" if error <= FALSE_CLAIM else "false claim"
-                verdict = quality if claimed else "failed"
-                outcomes.append(Outcome(source.stem, solver, verdict, elapsed, peak, objective, error))
+                    claimed, objective, error, gap = checker.submit(judge, model, model.with_suffix(".sol")).result()
+                verdict = verdict_on(claimed, objective, error, gap, tolerance)
+                outcomes.append(Outcome(source.stem, solver, verdict, elapsed, peak, objective, error, gap))
                 print(
                     f"{source.stem:24} {solver:24} {verdict:12} {elapsed:8.2f} s {peak:6.0f} MB {objective:16.9g}",
                     flush=True,
@@ -107,14 +123,14 @@ def race(models: list[Path], solvers: list[str], seconds: float, tolerance: floa
 
 def solved_times(outcomes: list[Outcome], solvers: list[str]) -> dict[str, list[float]]:
     """Each solver's time on each model, or infinity."""
-    return {s: [o.seconds if o.verdict == "solved" else math.inf for o in outcomes if o.solver == s] for s in solvers}
+    return {s: [o.seconds if o.verdict == "right" else math.inf for o in outcomes if o.solver == s] for s in solvers}
 
 
 def summarize(outcomes: list[Outcome], solvers: list[str]) -> None:
     times = solved_times(outcomes, solvers)
     for solver, own in times.items():
-        false = sum(o.solver == solver and o.verdict == "false claim" for o in outcomes)
-        line = f"{solver}: {sum(map(math.isfinite, own))} of {len(own)} solved, {false} false claims"
+        loose, false = (sum((o.solver, o.verdict) == (solver, v) for o in outcomes) for v in ("loose", "false claim"))
+        line = f"{solver}: {sum(map(math.isfinite, own))} of {len(own)} right, {loose} loose, {false} false claims"
         ratios = [a / b for a, b in zip(times[solvers[0]], own, strict=True) if math.isfinite(a + b)]
         if ratios and solver != solvers[0]:
             line += (

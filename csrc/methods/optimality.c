@@ -2,51 +2,32 @@
 
 #include <math.h>
 
-#include "methods/products.h"
 #include "methods/scalars.h"
 
-#define MAX_SCALE_RATIO 1e4
+void snlp_optimality(const snlp_entries *p, double stake, double leeway, snlp_errors *errors) {
+    snlp_errors e = *errors;
+    double values = 0, multipliers = 0; /* each stays zero unless it meets a NaN or an infinity */
+    for (int64_t k = 0; k < p->count; k++) {
+        double value = p->value[k], multiplier = p->sign * p->multiplier[k], size = p->size[k];
+        double below = value - p->lower[k], above = p->upper[k] - value;
+        double miss = -lesser(below, above), room = multiplier > 0 ? above : below, force = fabs(multiplier);
+        values += 0 * value;
+        multipliers += 0 * multiplier;
+        if (miss > e.violation * size) e.violation = miss / size;
+        e.miss = greater(e.miss, miss);
 
-static inline double violation(double value, double lower, double upper, double unit) {
-    if (value < lower) return (lower - value) / greater(unit, fabs(lower));
-    if (value > upper) return (value - upper) / greater(unit, fabs(upper));
-    return 0;
-}
-
-/* A positive multiplier belongs to the upper bound. */
-static inline double slackness(double multiplier, double value, double lower, double upper, double far) {
-    return greater(multiplier * lesser(far, greater(0, upper - value)),
-                   -multiplier * lesser(far, greater(0, value - lower)));
-}
-
-/* What one entry's error is divided by: the common scale, unless that dwarfs the entry's own terms. */
-static inline double divisor(double scale, double unit, double own) {
-    return lesser(scale, MAX_SCALE_RATIO * greater(unit, own));
-}
-
-snlp_errors snlp_optimality(const snlp_scaled_bounds *p, const double *x, const double *c, const double *gradient,
-                            const double *residual, const double *y) {
-    double infeasible = 0, total = 0, finite = 0; /* the last stays zero unless a value is NaN or infinite */
-    for (int64_t i = 0; i < p->m; i++) {
-        double unit = lesser(1, p->row_scale[i]);
-        infeasible = greater(infeasible, violation(c[i], p->cl[i], p->cu[i], unit));
-        total += fabs(y[i]) * unit, finite += 0 * c[i];
+        if (p->lower[k] < p->upper[k] && force > e.stationarity * p->price[k]) {
+            double work = force * (room - p->noise[k]), worth = leeway * greater(stake, force * size);
+            if (work > e.stationarity * worth) e.stationarity = lesser(force / p->price[k], work / worth);
+        }
+        if (room < size || p->lower[k] == p->upper[k]) {
+            e.gap += force * fabs(room);
+            e.clear_gap += force * greater(0, fabs(room) - p->noise[k]);
+        } else {
+            e.slope += force * size;
+        }
     }
-    if (finite != 0) return (snlp_errors){INFINITY, INFINITY, 1};
-
-    double unit = lesser(1, p->objective_scale), scale = greater(unit, snlp_largest(p->n, gradient)), error = 0;
-    if (p->m) scale = greater(scale, total / (100 * (double)p->m));
-    for (int64_t i = 0; i < p->m; i++) {
-        if (p->cl[i] == p->cu[i]) continue;
-        double slack = slackness(y[i], c[i], p->cl[i], p->cu[i], greater(1, p->row_scale[i]));
-        error = greater(error, slack / divisor(scale, unit, fabs(y[i])));
-    }
-    for (int64_t j = 0; j < p->n; j++) {
-        double slack = slackness(-residual[j], x[j], p->lb[j], p->ub[j], 1);
-        error = greater(error, slack / divisor(scale, unit, greater(fabs(gradient[j]), fabs(residual[j]))));
-        infeasible = greater(infeasible, violation(x[j], p->lb[j], p->ub[j], 1));
-        finite += 0 * x[j] + 0 * residual[j];
-    }
-    if (!isfinite(finite + total)) return (snlp_errors){infeasible, INFINITY, 1};
-    return (snlp_errors){infeasible, error, divisor(scale, unit, 0)};
+    if (values != 0) e.violation = e.miss = INFINITY;
+    if (values != 0 || multipliers != 0) e.stationarity = e.gap = e.clear_gap = INFINITY;
+    *errors = e;
 }

@@ -1,27 +1,30 @@
-/* The errors in the optimality conditions, in the user's units, from the values of a scaled problem. */
+/* The errors in the optimality conditions, each relative to a size of its own, so that no choice of units moves them. */
 #ifndef SNLP_OPTIMALITY_H
 #define SNLP_OPTIMALITY_H
 
 #include <stdint.h>
 
+/* The variables or the rows. A positive multiplier belongs to the upper bound. */
 typedef struct {
-    int64_t n, m;
-    const double *lb, *ub, *cl, *cu;
-    const double *row_scale; /* c here is row_scale times the user's */
-    double objective_scale;
-} snlp_scaled_bounds;
+    int64_t count;
+    const double *value, *lower, *upper;
+    const double *multiplier;
+    double sign;         /* of the multipliers as they are stored */
+    const double *size;  /* of each value; positive */
+    const double *price; /* the size of each multiplier; positive */
+    const double *noise; /* the rounding error in each value */
+} snlp_entries;
 
 typedef struct {
-    double violation;    /* of a bound, relative to the bound where that exceeds 1 */
-    double stationarity; /* a multiplier times its distance (at most 1) from its bound, relative to a scale */
-    double dual_scale;   /* the least such scale, in the scaled units */
+    double violation;    /* the largest miss of a bound, over the entry's size */
+    double stationarity; /* the largest multiplier over its price, times its distance from its bound in sizes, up to 1 */
+    double gap;          /* the sum of each multiplier times its distance from its bound, where that is within a size */
+    double clear_gap;    /* the same, of the distances less their noise */
+    double slope;        /* the sum of each multiplier times the size, over the other entries */
+    double miss;         /* the largest miss of a bound */
 } snlp_errors;
 
-/* `residual` is gradient + J'y, whose negative serves as the multipliers of the bounds on x. The scale is the
- * largest of 1, the gradient and a hundredth of the mean |y|; but for each entry at most 10,000 times the largest of 1
- * and its own terms, so that one steep variable cannot hide the others. Where the user's units would make a test easier
- * than the scaled ones, "1" is taken in the scaled units. */
-snlp_errors snlp_optimality(const snlp_scaled_bounds *p, const double *x, const double *c, const double *gradient,
-                            const double *residual, const double *y);
+/* Takes the entries into the errors. Those become infinite if a value or a multiplier is not finite. */
+void snlp_optimality(const snlp_entries *entries, double stake, double leeway, snlp_errors *errors);
 
 #endif

@@ -53,6 +53,20 @@ void snlp_line_norms(snlp_lines a, const double *values, double *out) {
     for (int64_t i = 0; i < a.lines; i++) out[i] = snlp_largest(a.start[i + 1] - a.start[i], values + a.start[i]);
 }
 
+void snlp_line_peaks(snlp_lines a, const double *values, const double *x, double *out) {
+    for (int64_t i = 0; i < a.lines; i++) {
+        double peak = 0;
+        for (int64_t k = a.start[i]; k < a.start[i + 1]; k++) peak = greater(fabs(values[k] * x[a.index[k]]), peak);
+        out[i] = peak;
+    }
+}
+
+void snlp_raise_column_peaks(snlp_lines a, const double *values, const double *y, double *out) {
+    for (int64_t i = 0; i < a.lines; i++)
+        for (int64_t k = a.start[i]; k < a.start[i + 1]; k++)
+            out[a.index[k]] = greater(fabs(values[k] * y[i]), out[a.index[k]]);
+}
+
 double snlp_dot(int64_t count, const double *x, const double *y) {
     double sum[4] = {0};
     int64_t k = 0;

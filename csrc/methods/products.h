@@ -24,6 +24,10 @@ void snlp_symmetric_times(snlp_lines a, const double *values, const double *x, d
 /* snlp_largest of each line. */
 void snlp_line_norms(snlp_lines a, const double *values, double *out);
 
+/* As snlp_rows_times and snlp_add_transposed_times, but with the largest magnitude of a term in place of the sum. */
+void snlp_line_peaks(snlp_lines a, const double *values, const double *x, double *out);
+void snlp_raise_column_peaks(snlp_lines a, const double *values, const double *y, double *out);
+
 /* The largest magnitude, or infinity if there is a NaN. */
 double snlp_largest(int64_t count, const double *x);
 

@@ -15,24 +15,27 @@ cdef extern from "methods/products.h" nogil:
     void snlp_add_transposed_times(snlp_lines, const double *, const double *, double *)
     void snlp_symmetric_times(snlp_lines, const double *, const double *, double *)
     void snlp_line_norms(snlp_lines, const double *, double *)
+    void snlp_line_peaks(snlp_lines, const double *, const double *, double *)
+    void snlp_raise_column_peaks(snlp_lines, const double *, const double *, double *)
     double snlp_largest(int64_t, const double *)
     double snlp_dot(int64_t, const double *, const double *)
     void snlp_kkt_layout(snlp_lines, snlp_lines, int64_t *, int32_t *, int64_t *, int64_t *)
     bint snlp_scatter(int64_t, const int64_t *, const double *, double *)
 
 cdef extern from "methods/optimality.h" nogil:
-    ctypedef struct snlp_scaled_bounds:
-        int64_t n, m
-        const double *lb
-        const double *ub
-        const double *cl
-        const double *cu
-        const double *row_scale
-        double objective_scale
+    ctypedef struct snlp_entries:
+        int64_t count
+        const double *value
+        const double *lower
+        const double *upper
+        const double *multiplier
+        double sign
+        const double *size
+        const double *price
+        const double *noise
     ctypedef struct snlp_errors:
-        double violation, stationarity, dual_scale
-    snlp_errors snlp_optimality(const snlp_scaled_bounds *, const double *, const double *, const double *,
-                                const double *, const double *)
+        double violation, stationarity, gap, clear_gap, slope, miss
+    void snlp_optimality(const snlp_entries *, double, double, snlp_errors *)
 
 cdef object empty = np.empty
 
@@ -82,6 +85,16 @@ cdef class Products:
         snlp_line_norms(self.a, reals(values, self.nnz), output(out, self.a.lines))
         return out
 
+    def peaks(self, values, x):
+        out = empty(self.a.lines)
+        snlp_line_peaks(self.a, reals(values, self.nnz), reals(x, self.width), output(out, self.a.lines))
+        return out
+
+    def transposed_peaks(self, values, y):
+        out = np.zeros(self.width)
+        snlp_raise_column_peaks(self.a, reals(values, self.nnz), reals(y, self.a.lines), output(out, self.width))
+        return out
+
 
 def largest(x):
     cdef int64_t count = len(x)
@@ -109,14 +122,22 @@ def scatter(position, values, out):
     return snlp_scatter(count, positions(position, count), reals(values, count), output(out, len(out)))
 
 
-def optimality(form, x, c, gradient, residual, y):
-    cdef snlp_scaled_bounds p
-    p.n, p.m, p.objective_scale = form.n, form.m, form.objective_scale
-    p.lb, p.ub, p.cl, p.cu = reals(form.lb, p.n), reals(form.ub, p.n), reals(form.cl, p.m), reals(form.cu, p.m)
-    p.row_scale = reals(form.row_scale, p.m)
-    cdef snlp_errors errors = snlp_optimality(&p, reals(x, p.n), reals(c, p.m), reals(gradient, p.n),
-                                              reals(residual, p.n), reals(y, p.m))
-    return errors.violation, errors.stationarity, errors.dual_scale
+cdef int take(snlp_errors *errors, value, lower, upper, multiplier, double sign, sizes, double stake, double leeway) except -1:
+    cdef int64_t count = len(value)
+    size, price, noise = sizes
+    cdef snlp_entries entries = snlp_entries(
+        count=count, value=reals(value, count), lower=reals(lower, count), upper=reals(upper, count),
+        multiplier=reals(multiplier, count), sign=sign, size=reals(size, count), price=reals(price, count),
+        noise=reals(noise, count))
+    snlp_optimality(&entries, stake, leeway, errors)
+    return 0
+
+
+def optimality(form, x, c, residual, y, variables, rows, double stake, double leeway):
+    cdef snlp_errors e = snlp_errors(0, 0, 0, 0, 0, 0)
+    take(&e, x, form.lb, form.ub, residual, -1, variables, stake, leeway)
+    take(&e, c, form.cl, form.cu, y, 1, rows, stake, leeway)
+    return e.violation, e.stationarity, e.gap, e.clear_gap, e.slope, e.miss
 
 
 include "barrier.pxi"

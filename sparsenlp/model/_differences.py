@@ -1,6 +1,7 @@
 """Sparse Jacobians by finite differences that never leave the bounds."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -8,13 +9,14 @@ from sparsenlp._ext._model import colour_columns
 from sparsenlp._pattern import compress
 from sparsenlp._types import Indices, Vector
 from sparsenlp.model._matrices import Triplets
+from sparsenlp.model._steps import Steps
 
-STEP = 6e-6  # the cube root of the rounding unit balances the two errors of a second-order formula
+MAX_ROUNDS = 4  # of differences at one point, while they show that other steps would be better
 
 
-def offsets(x: Vector, lb: Vector, ub: Vector, step: float) -> tuple[Vector, Vector]:
+def offsets(x: Vector, lb: Vector, ub: Vector, length: Vector) -> tuple[Vector, Vector]:
     """Two other values for each variable: one on either side where there is room, and else both on the wider side."""
-    length, below, above = step * np.maximum(1.0, np.abs(x)), x - lb, ub - x
+    below, above = x - lb, ub - x
     central = np.minimum(below, above) >= length
     inward = np.where(above >= below, 1.0, -1.0) * np.minimum(length, 0.5 * np.maximum(below, above))
     near, far = np.where(central, length, inward), np.where(central, -length, 2 * inward)
@@ -37,6 +39,7 @@ class Colouring:
 
     def __init__(self, shape: tuple[int, int], sparsity: Triplets | None) -> None:
         self._shape, self._pattern = shape, None
+        self._steps: Steps | None = None
         if sparsity is not None:
             self._pattern = pattern = compress(shape[0], sparsity.rows, sparsity.columns)[0]
             colours = colour_columns(pattern, shape[1])
@@ -62,11 +65,25 @@ class Colouring:
         return found
 
     def differences(
-        self, function: Callable[[Vector], Vector], x: Vector, lb: Vector, ub: Vector, step: float = STEP
+        self, function: Callable[[Vector], Vector], x: Vector, lb: Vector, ub: Vector, step: float | None = None
     ) -> Triplets:
-        """The Jacobian of a function that returns a new vector at each call."""
-        centre, (near, far) = function(x), offsets(x, lb, ub, step)
+        """The Jacobian of a function that returns a new vector at each call. `step` is relative to each scale."""
+        steps = self._steps = self._steps or Steps(x, step)
+        with np.errstate(all="ignore"):
+            steps.listen(function, x, lb, ub)
+            centre = function(x)
+            for _ in range(MAX_ROUNDS):
+                jacobian, curvatures = self._differences(function, x, centre, *offsets(x, lb, ub, steps.lengths(x)))
+                if not steps.adapt(x, centre, *curvatures):
+                    break
+        return jacobian
+
+    def _differences(
+        self, function: Callable[[Vector], Vector], x: Vector, centre: Vector, near: Vector, far: Vector
+    ) -> tuple[Triplets, tuple[Any, ...]]:
+        """The Jacobian; and the rows, the columns, and the first and second derivatives where a value changed."""
         a, b = near - x, far - x
+        changed = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0))]
 
         def change(members: Indices, moved: Vector) -> Vector:
             point = x.copy()
@@ -74,9 +91,13 @@ class Colouring:
             return function(point) - centre
 
         def along(members: Indices, rows: Indices, columns: Indices) -> Vector:
-            return slope(change(members, near)[rows], change(members, far)[rows], a[columns], b[columns])
+            first, second = change(members, near)[rows], change(members, far)[rows]
+            slopes, kept = slope(first, second, a[columns], b[columns]), np.flatnonzero((first != 0) | (second != 0))
+            bends = (first - slopes * a[columns]) / a[columns] ** 2
+            changed.append((rows[kept], columns[kept], slopes[kept], bends[kept]))
+            return slopes
 
-        return self.matrix(along)
+        return self.matrix(along), tuple(map(np.concatenate, zip(*changed, strict=True)))
 
 
 def mirrored(entries: Triplets) -> Triplets:

@@ -50,6 +50,11 @@ class Form:
         self.rows = Products(jacobian_pattern, self.n)
         self._triangle = Products(hessian_pattern or empty_pattern(self.n), self.n)
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether the objective and the constraints are all known to be."""
+        return self.constant_hessian and self.hessian_pattern is not None and not self.hessian_pattern.nnz
+
     def evaluate(self, x: Vector) -> Point:
         """The values at x, which must lie within its bounds. The point keeps x."""
         raise NotImplementedError
@@ -128,9 +133,16 @@ def empty_pattern(lines: int) -> Pattern:
     return Pattern(np.zeros(lines + 1, dtype=np.int64), np.empty(0, dtype=np.int32))
 
 
-def pushed_inside(x: Vector, lower: Vector, upper: Vector, push: float) -> Vector:
-    """x, kept from each bound by `push` times the bound's size (at least 1) or the range, whichever is less."""
-    width = upper - lower
-    low = lower + push * np.minimum(np.maximum(1.0, np.abs(lower)), np.minimum(width, 1e300))
-    high = upper - push * np.minimum(np.maximum(1.0, np.abs(upper)), np.minimum(width, 1e300))
+def nearest_bound(value: Vector, lower: Vector, upper: Vector) -> Vector:
+    """The magnitude of the bound that each value is nearer to, or zero if it has none."""
+    bound = np.abs(np.where(value - lower < upper - value, lower, upper))
+    bound[bound == np.inf] = 0.0
+    return bound
+
+
+def pushed_inside(x: Vector, lower: Vector, upper: Vector, push: Vector | float, unit: Vector | float = 1.0) -> Vector:
+    """x, kept from each bound by `push` times the bound's size (at least the unit) or the range, whichever is less."""
+    width = np.minimum(upper - lower, 1e300)
+    low = lower + push * np.minimum(np.maximum(unit, np.abs(lower)), width)
+    high = upper - push * np.minimum(np.maximum(unit, np.abs(upper)), width)
     return np.minimum(np.maximum(x, low), high)

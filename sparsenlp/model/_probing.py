@@ -28,7 +28,7 @@ def irregular(count: int) -> Vector:
 def inward_steps(problem: Box, x: Vector, size: float) -> Vector:
     """Steps of about this relative size, of which five fit inside the bounds."""
     below, above = x - problem.lb, problem.ub - x
-    length = np.minimum(size * np.maximum(1.0, np.abs(x)), np.maximum(below, above) / 5) * irregular(problem.n)
+    length = np.minimum(size * np.where(x != 0, np.abs(x), 1.0), np.maximum(below, above) / 5) * irregular(problem.n)
     return np.where(above >= below, length, -length)
 
 

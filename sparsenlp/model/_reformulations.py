@@ -47,38 +47,63 @@ class WithoutFixed(Form):
 
 
 class Scaled(Form):
-    """The objective and each constraint times a power of two, so that nothing is rounded."""
+    """Each variable in a unit of its own, and the objective and each constraint times a factor.
 
-    def __init__(self, inner: Form, objective_scale: float, row_scale: Vector) -> None:
-        bounds = inner.lb, inner.ub, inner.cl * row_scale, inner.cu * row_scale
+    The factors are not rounded to powers of two, so that a model and its rescaled twin have the same scaled form.
+    """
+
+    def __init__(self, inner: Form, unit: Vector, objective_scale: float, row_scale: Vector) -> None:
+        bounds = inner.lb / unit, inner.ub / unit, inner.cl * row_scale, inner.cu * row_scale
         super().__init__(
             bounds, inner.jacobian_pattern, inner.hessian_pattern, inner.linear_rows, inner.constant_hessian
         )
-        self.inner, self.objective_scale, self.row_scale = inner, objective_scale, row_scale
-        scales_rows = (row_scale != 1.0).any()
-        self._entry_scale = np.repeat(row_scale, np.diff(inner.jacobian_pattern.start)) if scales_rows else None
+        self.inner, self.unit, self.objective_scale, self.row_scale = inner, unit, objective_scale, row_scale
+        self._gradient_scale, pattern = unit * objective_scale, inner.jacobian_pattern
+        self._entry_scale = np.repeat(row_scale, np.diff(pattern.start)) * unit.take(pattern.indices)
+        self._hessian_scale: Vector | None = None
+        if (triangle := inner.hessian_pattern) is not None and (unit != 1).any():
+            self._hessian_scale = np.repeat(unit, np.diff(triangle.start)) * unit.take(triangle.indices)
+
+    def unscaled(self, x: Vector) -> Vector:
+        """The inner form's x. A variable on a bound stays exactly on it."""
+        inner, full = self.inner, x * self.unit
+        np.copyto(full, inner.lb, where=x <= self.lb)
+        np.copyto(full, inner.ub, where=x >= self.ub)
+        return inner.clip(full)
 
     def evaluate(self, x: Vector) -> Point:
-        point = self.inner.evaluate(x)
-        point.c *= self.row_scale
-        return Point(x, point.f * self.objective_scale, point.c)
+        return self._around(x, self.inner.evaluate(self.unscaled(x)))
+
+    def _around(self, x: Vector, inner: Point) -> Point:
+        return _Wrapper(x, inner.f * self.objective_scale, inner.c * self.row_scale, inner)
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
-        gradient, jacobian = self.inner.derivatives(x)
-        gradient *= self.objective_scale
-        if self._entry_scale is not None:
-            jacobian *= self._entry_scale
+        gradient, jacobian = self.inner.derivatives(self.unscaled(x))
+        gradient *= self._gradient_scale
+        jacobian *= self._entry_scale
         return gradient, jacobian
 
     def hessian(self, x: Vector, y: Vector, weight: float = 1.0) -> Vector:
-        return self.inner.hessian(x, y * self.row_scale, weight * self.objective_scale)
+        entries = self.inner.hessian(self.unscaled(x), y * self.row_scale, weight * self.objective_scale)
+        return entries if self._hessian_scale is None else entries * self._hessian_scale
 
     def scale_point(self, point: Point) -> Point:
         """A differentiated point of the inner form, as one of this."""
-        scaled = Point(point.x, point.f * self.objective_scale, point.c * self.row_scale)
-        scaled.gradient = point.gradient * self.objective_scale
-        scaled.jacobian = point.jacobian if self._entry_scale is None else point.jacobian * self._entry_scale
+        scaled = self._around(self.clip(point.x / self.unit), Point(point.x, point.f, point.c))
+        scaled.gradient, scaled.jacobian = point.gradient * self._gradient_scale, point.jacobian * self._entry_scale
         return scaled
+
+    def inner_point(self, point: Point) -> Point:
+        """The point of the inner form behind one of this form, without derivatives."""
+        assert isinstance(point, _Wrapper)
+        return point.inner
+
+    def unscale_point(self, point: Point) -> Point:
+        """A differentiated point of this form, as one of the inner."""
+        values = self.inner_point(point)
+        inner = Point(values.x, values.f, values.c)
+        inner.gradient, inner.jacobian = point.gradient / self._gradient_scale, point.jacobian / self._entry_scale
+        return inner
 
 
 class WithSlacks(Form):
@@ -115,7 +140,7 @@ class WithSlacks(Form):
 
     def evaluate(self, x: Vector) -> Point:
         inner = self.inner.evaluate(x[: self.inner.n])
-        return _SlackPoint(x, inner, self._targets(x))
+        return _Wrapper(x, inner.f, inner.c - self._targets(x), inner)
 
     def derivatives(self, x: Vector) -> tuple[Vector, Vector]:
         return self._widen(*self.inner.derivatives(x[: self.inner.n]))
@@ -132,19 +157,19 @@ class WithSlacks(Form):
     def lift(self, inner: Point, slacks: Vector | None = None) -> Point:
         """A differentiated point of the inner form with the given slacks, or else the best ones. Evaluates nothing."""
         x = self.clip(np.concatenate([inner.x, inner.c[self.slack_rows] if slacks is None else slacks]))
-        point = _SlackPoint(x, inner, self._targets(x))
+        point = _Wrapper(x, inner.f, inner.c - self._targets(x), inner)
         point.gradient, point.jacobian = self._widen(inner.gradient, inner.jacobian)
         return point
 
     def inner_point(self, point: Point) -> Point:
         """The point of the inner form behind one of this form."""
-        assert isinstance(point, _SlackPoint)
+        assert isinstance(point, _Wrapper)
         return point.inner
 
 
-class _SlackPoint(Point):
+class _Wrapper(Point):
     __slots__ = ("inner",)
 
-    def __init__(self, x: Vector, inner: Point, targets: Vector) -> None:
-        super().__init__(x, inner.f, inner.c - targets)
+    def __init__(self, x: Vector, f: float, c: Vector, inner: Point) -> None:
+        super().__init__(x, f, c)
         self.inner = inner

@@ -1,4 +1,4 @@
-"""Recognizes iterates that run off to infinity."""
+"""Recognizes iterates that run off to infinity, and checks that the objective does too."""
 
 import math
 
@@ -7,51 +7,74 @@ import numpy as np
 from sparsenlp._ext._vectors import largest
 from sparsenlp._types import Vector
 from sparsenlp.model._form import Form, Point
-from sparsenlp.run._stopping import Errors
 
-HUGE = 1e20  # an objective this many times the first is infinite
-FAR, FALLEN = 1e14, 1e6  # so is an x this large, once the objective is this many times the first
-FLAT = 1e-4  # below this error, a gradient may be small only because x is large
-GROWTH, GROWING_STEPS = 1.1, 3
+FAR = 1e12  # from so many first units out, or so many first sizes of the objective down, a ray is tried
+RETRY = 100.0  # and again after each such factor
+ASTRAY = 1e20  # from here on the iterates themselves are the evidence, where nonlinear rows leave no straight way
+STRIDE, STRIDES = 1e5, 24  # the ray is followed by such factors, until squares would overflow
+SHORTEST_RAY = 3  # strides, if a function overflows before the end
+SLIGHT = 1e-8  # an entry of a direction, beside the largest, that only belongs to a variable which is settling
+MISS = 1e-11  # of a row along the ray, over its terms: rounding, and what the dropped entries leave
+FADING = 0.5  # gains that shrink by more than this from stride to stride have a finite sum
 
 
 class Divergence:
-    """Sees the iterates of one solve: first `corrected`, then `is_unbounded`."""
+    """Sees the iterates of one solve, as points of the unscaled form."""
 
-    def __init__(self) -> None:
-        self._first_size = math.nan  # of the objective
-        self._f, self._reach = math.inf, math.inf  # of the last iterate: its objective and largest entry
-        self._growing = 0  # steps in a row on which x grew and the objective clearly fell
-        self._sliding = False
+    def __init__(self, unit: Vector, first: Point, size: float) -> None:
+        """`size` is the objective's, at the first point."""
+        self._unit, self._first_f, self._size = unit, first.f, max(size, abs(first.f))
+        self._last, self._next_try = first, FAR
+        self.anchored = False  # whether a point was feasible while its terms were still of ordinary size
+        self._marks: list[tuple[float, float]] = []  # the logarithm of the reach, and f, at each try
 
-    def corrected(self, form: Form, point: Point, residual: Vector, errors: Errors) -> Errors:
-        """The errors, unless x keeps growing down an ever flatter slope, as on -log x. Then the slope counts per
-        relative change of x, by which measure such a point is not stationary."""
-        f, reach = point.f / form.objective_scale, largest(point.x)
-        if math.isnan(self._first_size):
-            self._first_size = max(1.0, abs(f))
-        falls = f < self._f - 10 * FLAT * max(1.0, abs(f))
-        self._growing = self._growing + 1 if falls and reach > GROWTH * self._reach else 0
-        self._f, self._reach, self._sliding = f, reach, False
-        if self._growing < GROWING_STEPS or errors.worst > FLAT:
-            return errors
-        downhill = np.maximum(-residual * point.x, 0.0) * _unlimited(form, point)
-        slope = largest(downhill) / form.objective_scale / max(1.0, abs(f))
-        self._sliding = slope > 10 * FLAT
-        return Errors(errors.violation, slope, errors.dual_scale / reach) if self._sliding else errors
+    def ray(self, form: Form, point: Point, violation: float, tol: float) -> Vector | None:
+        """A direction from this point along which the objective has been checked to fall without limit."""
+        before, self._last = self._last, point
+        if violation > tol:
+            return None
+        reach = largest(point.x / self._unit)
+        self.anchored |= violation * reach <= tol
+        if point.f >= before.f:
+            return None
+        if (extent := max(reach, (self._first_f - point.f) / self._size)) < self._next_try:
+            return None
+        self._next_try = RETRY * extent
+        self._marks.append((math.log(max(reach, 1.0)), point.f))
+        step = (point.x - before.x) / self._unit
+        step[np.isfinite(np.where(step > 0, form.ub, form.lb)) | (np.abs(step) < SLIGHT * largest(step))] = 0.0
+        if not step.any():
+            return None
+        direction = step / largest(step) * self._unit
+        if _falls_along(form, point, max(reach, 1.0) * direction) or self._has_strayed(form, reach):
+            return direction / largest(direction)
+        return None
 
-    def is_unbounded(self, form: Form, point: Point) -> bool:
-        """Whether the objective or x has run off to infinity, downhill, and feasibly up to the rounding in each row."""
-        fall = -self._f / self._first_size
-        if fall < FALLEN and not self._sliding:
+    def _has_strayed(self, form: Form, reach: float) -> bool:
+        if reach < ASTRAY or form.linear_rows.all() or len(self._marks) < 3:
             return False
-        unlimited = _unlimited(form, point)
-        if not unlimited.any() or (fall < HUGE and largest(point.x[unlimited]) < FAR):
+        (a, fa), (b, fb), (c, fc) = self._marks[-3:]
+        return a < b < c and (fb - fc) / (c - b) >= FADING * (fa - fb) / (b - a) > 0
+
+
+def _falls_along(form: Form, point: Point, direction: Vector) -> bool:
+    f, gain = point.f, 0.0
+    for count in range(STRIDES):
+        try:
+            trial = form.evaluate(point.x + STRIDE**count * direction)
+            defined = largest(trial.c) < math.inf and not math.isnan(trial.f)
+            excess = np.abs(form.excess(trial.c))
+            if defined and excess.any():
+                entries = np.abs(form.derivatives(trial.x)[1])
+                if not (excess <= MISS * form.rows.times(entries, np.abs(trial.x))).all():
+                    return False
+        except OverflowError:
+            defined = False
+        if not defined:
+            return count >= SHORTEST_RAY
+        if trial.f == -math.inf:
+            return True
+        if not f - trial.f > FADING * gain:
             return False
-        terms = form.rows.times(np.abs(point.jacobian), np.abs(point.x))
-        return bool((np.abs(form.excess(point.c)) <= 1e-6 + 1e-10 * terms).all())
-
-
-def _unlimited(form: Form, point: Point) -> np.ndarray:
-    """The variables that have no bound on their side of zero."""
-    return np.isinf(np.where(point.x > 0, form.ub, form.lb))
+        f, gain = trial.f, f - trial.f
+    return True

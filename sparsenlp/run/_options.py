@@ -41,9 +41,15 @@ class Options:
     acceptable_tol: float = _option(float, 1e-6, "the errors of an acceptable point, when tol is out of reach")
     acceptable_iter: int = _option(int, 15, "stop after this many acceptable iterations without progress; 0: never")
     violation_tol: float | None = _option(
-        float, None, "a further limit on the violation of an optimal or acceptable point", least=_POSITIVE
+        float, None, "a further, absolute limit on the violation of an optimal or acceptable point", least=_POSITIVE
     )
-    scaling: bool = _option(bool, True, "scale the objective and the constraints by their gradients")
+    stationarity_tol: float | None = _option(
+        float, None, "a further, absolute limit on each entry of gradient + J'y + z there", least=_POSITIVE
+    )
+    complementarity_tol: float | None = _option(
+        float, None, "a further, absolute limit on each multiplier times its distance from its bound", least=_POSITIVE
+    )
+    scaling: bool = _option(bool, True, "let the methods work in units found from the model; false: in the given ones")
     hessian: str = _option(
         str, "auto", "second derivatives; auto: exact if there are any", choices=("auto", "exact", "limited-memory")
     )

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from sparsenlp._ext._vectors import largest
-from sparsenlp._ledger import Ledger
+from sparsenlp._ledger import Ledger, OutOfTime
 from sparsenlp._pattern import Pattern
 from sparsenlp._types import Vector
 from sparsenlp.kkt import KKTSystem, Layout, Uncorrectable
@@ -14,20 +14,25 @@ from sparsenlp.model._form import Form, Given, Point, empty_pattern
 from sparsenlp.model._functions import PatternGrew
 from sparsenlp.model._reformulations import Scaled, WithoutFixed
 from sparsenlp.run._divergence import Divergence
+from sparsenlp.run._gauge import PROBE, Errors, Gauge
 from sparsenlp.run._iteration import Iteration
 from sparsenlp.run._log import print_iteration
+from sparsenlp.run._noise import Stagnation, multipliers_in_noise
 from sparsenlp.run._options import Options
+from sparsenlp.run._polish import Polish
 from sparsenlp.run._result import Status
-from sparsenlp.run._start import first_point, scaled_at
-from sparsenlp.run._stopping import Candidate, Errors, Judge, Patience, Stop, measure
+from sparsenlp.run._start import pushed_point
+from sparsenlp.run._stopping import Candidate, Judge, Patience, Stop
+from sparsenlp.run._units import REACH, Hints, Units
 
 Callback = Callable[[Iteration], object]
 Method = Callable[["Run"], NoReturn]
-STEEP = 1e6
+OPTIMAL = "the optimality conditions hold to the tolerance"
+LINES_PER_HEADER = 20
 
 
-class _LeftPlateau(Exception):
-    """The objective was scaled up for a gradient that was small only near the start. The method begins again."""
+class NewUnits(Exception):
+    """The iterates have left the units of the form behind. The method begins again from the point last checked."""
 
 
 class Run:
@@ -58,7 +63,9 @@ class Run:
     state     a dict that reaches the next solve through `warm_start=`; check that what you find in it fits
     """
 
-    form: Scaled  # since the last begin()
+    form: Scaled  # these two since the last begin()
+    gauge: Gauge
+    divergence: Divergence  # since the first
 
     def __init__(self, problem: Any, options: Options, callback: Callback | None, state: dict[str, Any]) -> None:
         self.options, self.state, self.warm = options, state, False
@@ -67,12 +74,16 @@ class Run:
         self.methods: list[str] = []
         self._problem, self._callback, self._functions = problem, callback, problem._functions(options.threads)
         self.start: Candidate | None = None  # the answer, if the solve ends before any iterate is checked
-        self._divergence = Divergence()
+        self.polish = Polish(options.tol)
+        self._saddle = False  # whether the point last checked was refused as one
         self._patience: Patience | None = None
         self._lines = 0  # logged since the last begin()
         self.reformulate()
         self.x0: Vector = self.reduce(problem.x0)  # where the next method begins, unscaled
         self.y0: Vector = np.zeros(problem.m)
+        given = (problem.x_scale, problem.n), (problem.c_scale, problem.m)
+        x_scale, c_scale = (np.full(size, np.nan) if scale is None else scale for scale, size in given)
+        self.units = Units(Hints(self.reduce(x_scale), c_scale), state.get("units"))
 
     def reformulate(self) -> None:
         """Builds the unscaled forms on the patterns that the functions have now."""
@@ -87,6 +98,9 @@ class Run:
     def expand(self, x: Vector) -> Vector:
         return self.reduced.expand(x) if isinstance(self.reduced, WithoutFixed) else x.copy()
 
+    def expand_step(self, step: Vector) -> Vector:
+        return self.expand(step) - self.expand(np.zeros(len(step)))
+
     def restart(self, x: Vector, y: Vector, warm: bool = False) -> None:
         """Sets where the next method begins."""
         self.x0, self.y0, self.warm = x, y, warm
@@ -98,9 +112,23 @@ class Run:
         options, self._patience = self.options, patience
         self.options = options.changed(changes)
         try:
-            return self._until_stopped(method)
+            stop = self._until_stopped(method)
+            if stop.status is Status.STALLED and name != "auto":
+                self._stop_if_lost_in_noise()
+        except Stop as noisy:
+            stop = noisy
+        except PatternGrew:
+            self.reformulate()
+        except (OutOfTime, KeyboardInterrupt):
+            if self.polish.answer is None:
+                raise
         finally:
             self.options = options
+        if self.polish.answer is not None:
+            stop = Stop(Status.OPTIMAL, OPTIMAL)
+            stop.answer = self.polish.answer
+            self.polish.clear()
+        return stop
 
     def _until_stopped(self, method: Method) -> Stop:
         while True:
@@ -111,24 +139,43 @@ class Run:
                 return stop.with_traceback(None)
             except Uncorrectable as error:
                 return Stop(Status.STALLED, str(error))
-            except (PatternGrew, _LeftPlateau):
+            except (PatternGrew, NewUnits) as reason:
                 self.ledger.check_time()
-                self.reformulate()
+                if isinstance(reason, PatternGrew):
+                    self.reformulate()
+                self.warm |= isinstance(reason, NewUnits)
                 if self.judge.last is not None and len(self.history) > seen:
                     self.x0, self.y0 = self.judge.last.x, self.judge.last.y
 
-    def begin(self, push: float = 0.0) -> tuple[Form, Point, Vector]:
-        """The form to work on, its first point and the multipliers y. `push` keeps x relatively far from its bounds."""
-        point, reduced = first_point(self.reduced, self.x0, push), self.reduced
-        self.form = form = (
-            scaled_at(reduced, point) if self.options.scaling else Scaled(reduced, 1.0, reduced.row_scale)
-        )
-        self._lines = 0
+    def begin(self, push: float = 0.0, wall_push: float = 0.0) -> tuple[Form, Point, Vector]:
+        """The form to work on, its first point and the multipliers y.
+
+        x keeps `push` of its unit from its bounds, or `wall_push` if it starts on or outside a two-sided range.
+        """
+        reduced, x = self.reduced, self.x0
+        near = self.units.find(reduced, x, push > 0)
+        unit = self.units.unit if self.options.scaling else np.ones(reduced.n)
+        point = pushed_point(reduced, x, unit, push, wall_push, near)
         if self.options.verbose and self.methods:
             print(f"\nmethod {self.methods[-1]}")
-        point, y = form.scale_point(point), self.y0 * form.objective_scale / form.row_scale
-        if self.judge.best is None:
-            self.start = self._candidate(point, y)
+        self._lines = 0
+        return self.scale_at(point, self.y0)
+
+    def scale_at(self, unscaled: Point, y: Vector) -> tuple[Scaled, Point, Vector]:
+        """Makes the form for the present units, from a differentiated point of the reduced one and its multipliers."""
+        reduced, units = self.reduced, self.units
+        self.state["units"] = units
+        units.see(unscaled.x)
+        if self.options.scaling:
+            self.form = form = units.scaled(reduced, unscaled)
+        else:
+            self.form = form = Scaled(reduced, np.ones(reduced.n), 1.0, reduced.row_scale)
+        point, y = form.scale_point(unscaled), y * form.objective_scale / form.row_scale
+        self.gauge, self._stagnation = Gauge(form, units, self.options, point, y), Stagnation()
+        if self.start is None:
+            self.divergence = Divergence(units.unit, form.inner_point(point), self.gauge.stake / form.objective_scale)
+            residual = form.lagrangian_gradient(point, y)
+            self.start = self._candidate(point, y, residual, self.gauge.errors(point, y, residual))
         return form, point, y
 
     def layout(self, hessian: Pattern | None, jacobian: Pattern) -> Layout:
@@ -148,46 +195,94 @@ class Run:
             self.layout(hessian, jacobian), self.ledger, options.threads, options.pivot_threshold or threshold
         )
 
-    def check(self, point: Point, y: Vector, residual: Vector | None = None, **columns: Any) -> Errors:
+    def check(
+        self,
+        point: Point,
+        y: Vector,
+        residual: Vector | None = None,
+        is_minimum: Callable[[], bool] | None = None,
+        **columns: Any,
+    ) -> Errors:
         """Counts and logs an iteration at a differentiated point of the form, and applies every test for stopping.
 
-        `residual` is gradient + J'y, if at hand; it is kept. The columns are those of Iteration from `mu` to `note`.
+        `residual` is gradient + J'y, if at hand; it is kept. `is_minimum` is asked about a point that is good enough,
+        and may refuse it as a saddle. The columns are those of Iteration from `mu` to `note`.
         """
-        form, options = self.form, self.options
-        candidate = self._candidate(point, y, residual)
-        errors = self._divergence.corrected(form, point, candidate.scaled_residual, candidate.errors)
-        candidate, f = candidate._replace(errors=errors), candidate.f
-        verdict = self.judge.see(candidate)
-        fun, method = -f if self._problem.maximize else f, self.methods[-1] if self.methods else options.method
-        line = Iteration(len(self.history), method, fun, errors.violation, errors.stationarity, **columns)
-        self.history.append(line)
-        if options.verbose:
-            print_iteration(line, header=self._lines % 20 == 0)
-        self._lines += 1
+        form, options, judge = self.form, self.options, self.judge
+        residual = form.lagrangian_gradient(point, y) if residual is None else residual
+        on_trust = columns.get("note", "").endswith("w")  # such a step may be taken back, so it sets no units
+        if not on_trust:
+            self.units.see(form.inner_point(point).x)
+        errors = self.gauge.measure(point, y, residual, judge.seen_feasible)
+        candidate = self._candidate(point, y, residual, errors)
+        good = errors.worst <= max(options.tol, options.acceptable_tol)
+        self._saddle = good and is_minimum is not None and not is_minimum()
+        verdict = judge.see(candidate, self._saddle)
+        line = self._log(candidate, columns)
         interrupted = self._callback is not None and self._call_back(line, candidate)
-        if verdict is Status.OPTIMAL:
-            raise Stop(verdict, "the optimality conditions hold to the tolerance")
+        if self.polish.is_done(self.gauge, point, candidate, verdict is Status.OPTIMAL):
+            raise Stop(Status.OPTIMAL, OPTIMAL)
         if verdict is Status.ACCEPTABLE:
             raise Stop(Status.STALLED, "the errors have stopped falling")
         if interrupted:
             raise Stop(Status.INTERRUPTED, "the callback asked to stop")
-        if self._divergence.is_unbounded(form, point):
-            raise Stop(Status.UNBOUNDED, "the iterates are feasible and diverge as the objective improves")
+        ray = self.divergence.ray(self.reduced, form.inner_point(point), errors.violation, judge.feasible)
+        if ray is not None:
+            runaway = self._problem.variable_name(int(np.argmax(np.abs(self.expand_step(ray / form.unit)))))
+            raise Stop(
+                Status.UNBOUNDED, f"the objective improves without limit as {runaway} runs away", ray / form.unit
+            )
         if line.nit >= options.max_iter:
             raise Stop(Status.ITERATION_LIMIT, f"the limit of {options.max_iter} iterations was reached")
         self.ledger.check_time()
-        if form.objective_scale > 1 and largest(point.gradient) > STEEP:
-            raise _LeftPlateau
         if self._patience is not None and self._patience.is_spent(candidate):
-            raise Stop(Status.STALLED, f"{method} was making too little progress")
-        return errors
+            raise Stop(Status.STALLED, f"{line.method} was making too little progress")
+        if self._stagnation.is_due(self.gauge, candidate, errors.violation <= judge.feasible and line.trials != 1):
+            self._stop_if_lost_in_noise()
+        if options.scaling and not on_trust and self.units.outgrown(form, point, self._fresh_slope(point)):
+            self.ledger.counts["rescalings"] += 1
+            self.units.revise(self.reduced, form.unscale_point(point))
+            raise NewUnits
+        depth = self.polish.depth
+        return errors if depth == 1 else errors._replace(dual_scale=errors.dual_scale * depth)
 
-    def _candidate(self, point: Point, y: Vector, residual: Vector | None = None) -> Candidate:
-        form = self.form
-        if residual is None:
-            residual = form.lagrangian_gradient(point, y)
-        errors = measure(form, point, y, residual)
-        return Candidate(form, point.x, point.f / form.objective_scale, errors, point.c, y.copy(), residual)
+    def _log(self, candidate: Candidate, columns: dict[str, Any]) -> Iteration:
+        fun, errors = -candidate.f if self._problem.maximize else candidate.f, candidate.errors
+        method = self.methods[-1] if self.methods else self.options.method
+        line = Iteration(len(self.history), method, fun, errors.violation, errors.stationarity, **columns)
+        self.history.append(line)
+        if self.options.verbose:
+            print_iteration(line, header=self._lines % LINES_PER_HEADER == 0)
+        self._lines += 1
+        return line
+
+    def _fresh_slope(self, point: Point) -> float | None:
+        """The objective's largest slope in the neighbourhood, if the gauge has just taken its curvature."""
+        gauge = self.gauge
+        return (
+            None if gauge.age else largest(np.abs(point.gradient) + REACH * gauge.bent_slopes / gauge.variables.value)
+        )
+
+    def _stop_if_lost_in_noise(self) -> None:
+        judge, best = self.judge, self.judge.best
+        if best is None or best.form is not self.form or not judge.seen_feasible or not best.meets(self.options):
+            return
+        if self._saddle or self.polish.answer or judge.acceptable() or not self.options.acceptable_tol:
+            return
+        if (found := multipliers_in_noise(self.gauge, best, self.ledger)) is None:
+            return
+        point, y = found
+        self.gauge.renew(point, y, PROBE)
+        residual = self.form.lagrangian_gradient(point, y)
+        answer = self._candidate(point, y, residual, self.gauge.errors(point, y, residual))
+        stop = Stop(Status.ACCEPTABLE, "the point is stationary as far as noise or a kink lets the functions tell")
+        stop = Stop(Status.OPTIMAL, OPTIMAL) if judge.meets(answer, self.options.tol) else stop
+        stop.answer = answer
+        raise stop
+
+    def _candidate(self, point: Point, y: Vector, residual: Vector, errors: Errors) -> Candidate:
+        inner = self.form.inner_point(point)
+        return Candidate(self.form, inner.x, inner.f, inner.c, errors, point.x, y.copy(), residual)
 
     def _call_back(self, line: Iteration, candidate: Candidate) -> bool:
         assert self._callback is not None

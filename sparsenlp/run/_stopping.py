@@ -5,14 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsenlp._ext._vectors import optimality
+from sparsenlp._ext._vectors import largest
 from sparsenlp._types import Vector
-from sparsenlp.model._form import Form, Point
+from sparsenlp.model._reformulations import Scaled
 from sparsenlp.run._filter import Filter
+from sparsenlp.run._gauge import Errors
 from sparsenlp.run._options import Options
 from sparsenlp.run._result import Status
 
-MAX_IDLE = 100
+MAX_IDLE = 100  # iterations without progress, after which a method makes way for the next
+HALVED = 0.5  # errors that fall by less are no progress
+LOWER, CLEARLY = 1e-7, 1e-5  # relative falls of the objective: one that is progress, and one that refutes an optimum
 
 
 class Stop(Exception):
@@ -24,26 +27,15 @@ class Stop(Exception):
         self.answer: Candidate | None = None  # if it is not the point last checked
 
 
-class Errors(NamedTuple):
-    """The errors in the optimality conditions; csrc/methods/optimality.h defines them."""
-
-    violation: float
-    stationarity: float
-    dual_scale: float  # what the stationarity was divided by, in the form's units
-
-    @property
-    def worst(self) -> float:
-        return max(self.violation, self.stationarity)
-
-
 class Candidate(NamedTuple):
     """An iterate that may become the answer, without the fixed variables. Its properties are unscaled."""
 
-    form: Form
+    form: Scaled
     x: Vector
-    f: float  # unscaled
+    f: float  # x, f and c are unscaled
+    c: Vector
     errors: Errors
-    scaled_c: Vector
+    scaled_x: Vector
     scaled_y: Vector
     scaled_residual: Vector
 
@@ -52,21 +44,33 @@ class Candidate(NamedTuple):
         return self.scaled_y * self.form.row_scale / self.form.objective_scale
 
     @property
-    def c(self) -> Vector:
-        return self.scaled_c / self.form.row_scale
-
-    @property
     def z(self) -> Vector:
         """What cancels gradient + J'y, wherever there is a bound on that side."""
-        z = -self.scaled_residual / self.form.objective_scale
+        z = -self.scaled_residual / (self.form.objective_scale * self.form.unit)
         return np.where(np.isfinite(np.where(z > 0, self.form.ub, self.form.lb)), z, 0.0)
 
+    @property
+    def gap(self) -> float:
+        return self.errors.objective / self.form.objective_scale
 
-def measure(form: Form, point: Point, y: Vector, residual: Vector | None = None) -> Errors:
-    """The errors at a differentiated point. `residual` is gradient + J'y, if the caller has it."""
-    if residual is None:
-        residual = form.lagrangian_gradient(point, y)
-    return Errors(*optimality(form, point.x, point.c, point.gradient, residual, y))
+    def meets(self, options: Options) -> bool:
+        """Whether it is within those tolerances that are in the user's units."""
+        form = self.form.inner
+        if (limit := options.violation_tol) and max(self.errors.violation, largest(form.excess(self.c))) > limit:
+            return False
+        if not (options.stationarity_tol or options.complementarity_tol):
+            return True
+        unmet = self.scaled_residual / (self.form.objective_scale * self.form.unit)
+        if options.stationarity_tol and largest(unmet + self.z) > options.stationarity_tol:
+            return False
+        return not options.complementarity_tol or options.complementarity_tol >= max(
+            _largest_product(self.z, self.x, form.lb, form.ub), _largest_product(self.y, self.c, form.cl, form.cu)
+        )
+
+
+def _largest_product(multiplier: Vector, value: Vector, lower: Vector, upper: Vector) -> float:
+    room = np.where(multiplier > 0, upper - value, value - lower)
+    return largest(np.where(np.isfinite(room) & (lower < upper), multiplier * room, 0.0))
 
 
 class Judge:
@@ -74,31 +78,36 @@ class Judge:
 
     def __init__(self, options: Options) -> None:
         self._options = options
-        self._violation_tol = options.violation_tol or math.inf
-        self._feasible = min(max(options.tol, options.acceptable_tol), self._violation_tol)
+        self.feasible = min(max(options.tol, options.acceptable_tol), options.violation_tol or math.inf)
         self.last: Candidate | None = None
         self.best: Candidate | None = None  # the lowest feasible objective, or else the least violation
         self.closest: Candidate | None = None  # the least errors
         self._idle, self._mark, self._lowest = 0.0, math.inf, math.inf
 
-    def meets(self, errors: Errors, tol: float) -> bool:
-        return errors.worst <= tol and errors.violation <= self._violation_tol
+    def meets(self, candidate: Candidate, tol: float) -> bool:
+        return candidate.errors.worst <= tol and candidate.meets(self._options)
 
     def acceptable(self) -> Candidate | None:
-        closest = self.closest
-        return closest if closest is not None and self.meets(closest.errors, self._options.acceptable_tol) else None
+        """The point with the least errors, if those are acceptable and no feasible one was clearly lower."""
+        closest, best = self.closest, self.best
+        if closest is None or best is None or not self.meets(closest, self._options.acceptable_tol):
+            return None
+        beaten = best.errors.violation <= self._options.tol and best.f < closest.f - CLEARLY * abs(closest.f)
+        return None if beaten and best.f < closest.f - closest.gap else closest
 
-    def see(self, candidate: Candidate) -> Status | None:
-        """OPTIMAL for this candidate, ACCEPTABLE for the closest one, or None to go on."""
+    def see(self, candidate: Candidate, saddle: bool = False) -> Status | None:
+        """OPTIMAL for this candidate, ACCEPTABLE for the closest one, or None to go on. A saddle is neither."""
         errors, options = candidate.errors, self._options
         self.last = candidate
         if self.best is None or self._rank(candidate) <= self._rank(self.best):
             self.best = candidate
+        if saddle:
+            return None
         if self.closest is None or errors.worst <= self.closest.errors.worst:
             self.closest = candidate
-        if self.meets(errors, options.tol):
+        if self.meets(candidate, options.tol):
             return Status.OPTIMAL
-        if errors.worst < 0.5 * self._mark:
+        if errors.worst < HALVED * self._mark:
             self._idle, self._mark = 0.0, errors.worst
         elif options.acceptable_iter and self.acceptable():
             self._idle += self._idleness(candidate)
@@ -108,10 +117,10 @@ class Judge:
 
     def _idleness(self, candidate: Candidate) -> float:
         """An iteration counts for less if it has left the acceptable points, and least if it finds lower ones."""
-        if candidate.f < self._lowest - 1e-7 * max(1.0, abs(candidate.f)):
+        if candidate.f < self._lowest - LOWER * abs(candidate.f):
             self._lowest = candidate.f
             return 1 / 32
-        return 1 if self.meets(candidate.errors, self._options.acceptable_tol) else 1 / 8
+        return 1 if self.meets(candidate, self._options.acceptable_tol) else 1 / 8
 
     @property
     def lingering(self) -> bool:
@@ -120,10 +129,10 @@ class Judge:
 
     @property
     def seen_feasible(self) -> bool:
-        return self.best is not None and self.best.errors.violation <= self._feasible
+        return self.best is not None and self.best.errors.violation <= self.feasible
 
     def _rank(self, candidate: Candidate) -> tuple[float, float]:
-        return max(candidate.errors.violation, self._feasible), candidate.f
+        return 0.0 if candidate.errors.violation <= self.feasible else candidate.errors.miss, candidate.f
 
 
 class Patience:
@@ -135,11 +144,11 @@ class Patience:
 
     def is_spent(self, candidate: Candidate) -> bool:
         f, errors = candidate.f, candidate.errors
-        violation = max(errors.violation, 1e-10)
+        violation = max(errors.miss, 1e-10)
         self._left, self._idle = self._left - 1, self._idle + 1
         if self._filter.accepts(violation, f):
-            self._filter.add(0.99 * violation, f - 1e-7 * abs(f))
+            self._filter.add(0.99 * violation, f - LOWER * abs(f))
             self._idle = 0
-        if errors.worst < 0.5 * self._least_error:
+        if errors.worst < HALVED * self._least_error:
             self._least_error, self._idle = errors.worst, 0
         return self._left < 0 or self._idle > MAX_IDLE

@@ -3,17 +3,23 @@
 from collections.abc import Iterator
 from typing import NoReturn
 
+import numpy as np
+
 from sparsenlp._ledger import OutOfTime
+from sparsenlp._types import Vector
 from sparsenlp.kkt import Uncorrectable
 from sparsenlp.model._functions import PatternGrew
 from sparsenlp.run._result import Status
 from sparsenlp.run._run import Run
-from sparsenlp.run._start import Undefined
+from sparsenlp.run._start import Undefined, irregular
 from sparsenlp.run._stopping import Patience, Stop
 from sparsenlp.solver._table import load_method
+from sparsenlp.solver._verdicts import FeasibleAfterAll, checked
 
 WARM_SQP_ITERATIONS = 30
 MAX_ESCAPES = 5
+SPREADS = 1.0, 3.0, 1e3, 30.0  # of the other starts that are tried before a model is called infeasible
+CLOSE = 1e-2  # the length of a last step, in units, within which the inertia is taken to stay as it was
 SETBACKS = Status.STALLED, Status.INFEASIBLE, Status.DEGENERATE, Status.EVALUATION_ERROR
 
 
@@ -27,7 +33,7 @@ def auto(run: Run) -> NoReturn:
 
 
 def _attempt(run: Run, name: str, patience: Patience, **changes: object) -> Stop:
-    return run.attempt(name, load_method(name), patience, **changes)
+    return checked(run, run.attempt(name, load_method(name), patience, **changes))
 
 
 def _attempts(run: Run) -> Iterator[Stop]:
@@ -46,14 +52,38 @@ def _attempts(run: Run) -> Iterator[Stop]:
         if (stop := _attempt(run, "dcpdsqp", Patience(WARM_SQP_ITERATIONS))).status not in SETBACKS:
             yield stop
         run.restart(x0, y0, warm=True)
-    yield attempt("ipm", 0.5)
+    yield (stop := attempt("ipm", 0.5))
+    if isinstance(stop, FeasibleAfterAll):
+        run.restart(stop.x, 0 * y0)
+        run.units.forget()
+        yield attempt("ipm", 0.5)
     from_best()
     if exact:
         yield attempt("elastic", 0.4)
         from_best()
         yield attempt("dcpdsqp", 0.2)
     run.restart(x0, 0 * y0)
+    run.units.forget()
     yield _attempt(run, "ipm", Patience(run.options.max_iter), mu_strategy="monotone", mu_init=0.1)
+    for number, spread in enumerate(SPREADS):
+        if run.judge.seen_feasible or run.reduced.linear_rows.all() or not run.reduced.n:
+            return
+        run.restart(_elsewhere(run, x0, spread, number), 0 * y0)
+        run.units.forget()
+        try:
+            yield attempt("ipm", 0.1)
+        except Undefined:
+            continue
+
+
+def _elsewhere(run: Run, x0: Vector, spread: float, number: int) -> Vector:
+    """Another start: anywhere in a range, and otherwise up to `spread` magnitudes from the first."""
+    form, magnitude = run.reduced, run.units.magnitude
+    share = 0.1 + 0.8 * irregular(form.n + 7 * (number + 1))[-form.n :]
+    step = spread * magnitude * (share if number % 2 == 0 else 2 * share - 1)
+    x0 = form.clip(x0)
+    moved = np.where((x0 + step < form.ub) & (x0 + step > form.lb), x0 + step, x0 - step)
+    return np.where(np.isfinite(form.ub - form.lb), form.lb + share * (form.ub - form.lb), moved)
 
 
 def _first_order(run: Run) -> Stop:
@@ -62,9 +92,9 @@ def _first_order(run: Run) -> Stop:
     try:
         for stop in _attempts(run):
             if stop.status in (Status.INFEASIBLE, Status.DEGENERATE):
-                stop.answer = judge.last
+                stop.answer = stop.answer or judge.last
                 claims.append(stop)
-            if stop.status not in SETBACKS or judge.acceptable():
+            if stop.status not in SETBACKS or judge.acceptable() or _is_proven(run, stop):
                 break
     except (OutOfTime, Undefined):
         if not claims:
@@ -78,12 +108,18 @@ def _first_order(run: Run) -> Stop:
     return Stop(Status.STALLED, "no method could improve on the best point") if stop in claims else stop
 
 
+def _is_proven(run: Run, stop: Stop) -> bool:
+    """Whether linear constraints alone rule out a feasible point, so that no other attempt can find one."""
+    weights = stop.certificate
+    return stop.status is Status.INFEASIBLE and weights is not None and run.reduced.linear_rows[weights != 0].all()
+
+
 def _seen_convex(run: Run) -> bool:
     """Whether ipm's last factorization, made close to the answer, had the right inertia without a shift."""
-    if len(run.history) < 2:
+    if len(run.history) < 2 or run.form.hessian_pattern is None:
         return False
     before, last = run.history[-2:]
-    return before.method == "ipm" and last.shift == 0 and max(before.violation, before.stationarity) < 1e-2
+    return before.method == "ipm" and last.shift == 0 and (last.step or 0.0) < CLOSE
 
 
 def _escape(run: Run, stop: Stop) -> Stop | None:
@@ -100,6 +136,6 @@ def _escape(run: Run, stop: Stop) -> Stop | None:
         outcome = _attempt(run, "ipm", Patience(run.options.max_iter))
     except (OutOfTime, Undefined, Uncorrectable, PatternGrew):
         return None
-    end = run.judge.last
+    end = outcome.answer
     lower = outcome.status is Status.OPTIMAL and end is not None and end.f < saddle.f
     return outcome if lower or outcome.status in (Status.UNBOUNDED, Status.INTERRUPTED) else None

@@ -1,6 +1,7 @@
 """A second-order test of a stationary point, and the way down from one that fails it."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,26 +16,65 @@ from sparsenlp.run._stopping import Candidate
 NEGLIGIBLE_CURVATURE = 1e-6  # relative to the Hessian's largest entry
 STIFF = 1e12  # the weight that holds an active bound or constraint
 INVERSE_ITERATIONS = 12
+LANCZOS_STEPS = 12  # without second derivatives. Each costs a gradient; the way off a symmetric point shows early.
+DIFFERENCE = 1e-4  # the step of such a product, and its relative error
 
 
 def way_down(run: Run, stationary: Candidate) -> Vector | None:
-    """A lower point along a direction of negative curvature that keeps the active constraints, if there is one."""
-    form, x, y = stationary.form, stationary.x, stationary.scaled_y
-    if form.hessian_pattern is None or not form.hessian_pattern.nnz:
-        return None
-    hessian = form.hessian(x, y)
-    size, point = largest(hessian), form.evaluate(x)
-    if not (0 < size < math.inf and form.differentiate(point)):
+    """A lower point, unscaled, along a direction of negative curvature that keeps the active constraints."""
+    form, x, y = stationary.form, stationary.scaled_x, stationary.scaled_y
+    if form.is_linear or not form.differentiate(point := form.evaluate(x)):
         return None
     held = _held(x, form.lb, form.ub, -stationary.scaled_residual)
     held_rows = _held(point.c, form.cl, form.cu, y) | (form.cl == form.cu)
-    kkt = run.kkt(form.hessian_pattern, form.jacobian_pattern)
-    kkt.assemble(hessian / size, point.jacobian, STIFF * held, np.where(held_rows, 1 / STIFF, STIFF**2))
-    direction = _lowest_curvature(kkt, NEGLIGIBLE_CURVATURE * max(1.0, 1 / size))
+    kkt, dual = run.kkt(form.hessian_pattern, form.jacobian_pattern), np.where(held_rows, 1 / STIFF, STIFF**2)
+    if form.hessian_pattern is None:
+
+        def times(v: Vector) -> Vector:
+            length = DIFFERENCE * max(1.0, largest(x * v) / largest(v)) / largest(v)
+            gradient, jacobian = form.derivatives(form.clip(x + length * v))
+            return (form.rows.transposed_times(jacobian, y, gradient) - stationary.scaled_residual) / length
+
+        kkt.assemble(None, point.jacobian, 1.0 + STIFF * held, dual)
+        direction = _lowest_by_lanczos(kkt, times)
+    else:
+        hessian = form.hessian(x, y)
+        if not 0 < (size := largest(hessian)) < math.inf:
+            return None
+
+        def times(v: Vector) -> Vector:
+            return form.hessian_times(hessian, v)
+
+        kkt.assemble(hessian / size, point.jacobian, STIFF * held, dual)
+        direction = _lowest_curvature(kkt, NEGLIGIBLE_CURVATURE * max(1.0, 1 / size))
     if direction is None:
         return None
     direction[held] = 0.0
-    return _descend(form, point, y * held_rows, hessian, direction)
+    lower = _descend(form, point, y * held_rows, direction, dot(direction, times(direction)))
+    return None if lower is None else form.unscaled(lower)
+
+
+def _lowest_by_lanczos(kkt: KKTSystem, times: Callable[[Vector], Vector]) -> Vector | None:
+    """From a few products with the Hessian. The system projects onto the directions that keep what is held."""
+    if kkt.factor() is None:
+        return None
+    basis, images = np.empty((0, kkt.n)), np.empty((0, kkt.n))
+    v = irregular(kkt.n) - 0.4
+    for _ in range(min(kkt.n, LANCZOS_STEPS)):
+        before, v = largest(v), kkt.solve(np.concatenate([v, np.zeros(kkt.m)]))[: kkt.n]
+        for _ in range(2):
+            v = v - basis.T @ (basis @ v)
+        if not DIFFERENCE * before < largest(v) < math.inf:
+            break
+        v /= math.sqrt(dot(v, v))
+        if largest(image := times(v)) == math.inf:
+            break
+        basis, images, v = np.vstack([basis, v]), np.vstack([images, image]), image
+    values, vectors = np.linalg.eigh(0.5 * (basis @ images.T + images @ basis.T))
+    if not len(values) or values[0] >= -DIFFERENCE * max(values[-1], 0.0):
+        return None
+    direction = vectors[:, 0] @ basis
+    return direction / largest(direction)
 
 
 def _held(value: Vector, lower: Vector, upper: Vector, multiplier: Vector) -> np.ndarray:
@@ -67,13 +107,13 @@ def _lowest_curvature(kkt: KKTSystem, shift: float) -> Vector | None:
     return direction
 
 
-def _descend(form: Form, point: Point, y: Vector, hessian: Vector, direction: Vector) -> Vector | None:
+def _descend(form: Form, point: Point, y: Vector, direction: Vector, curvature: float) -> Vector | None:
     """The first point, backtracking both ways, at which the Lagrangian falls as its curvature promises."""
     for length in max(1.0, largest(point.x * direction)) * 0.25 ** np.arange(1, 8):
         for sign in (1, -1):
             x = form.clip(point.x + sign * length * direction)
             trial, step = form.evaluate(x), x - point.x
-            promised = 0.5 * dot(step, form.hessian_times(hessian, step))
+            promised = 0.5 * curvature * dot(step, step) / dot(direction, direction)
             change = trial.f - point.f + dot(y, trial.c - point.c)
             falls = trial.finite and change < 0.25 * promised < -1e-9 * max(1.0, abs(point.f))
             if falls and largest(form.excess(trial.c)) <= 0.5 * length:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sparsenlp._ext._vectors import largest
 from sparsenlp._ledger import OutOfTime
 from sparsenlp._types import Vector
 from sparsenlp.linalg import backends
@@ -18,6 +19,7 @@ from sparsenlp.run._stopping import Candidate, Stop
 from sparsenlp.solver._auto import auto
 from sparsenlp.solver._hidden import Hidden
 from sparsenlp.solver._table import load_method
+from sparsenlp.solver._verdicts import checked, conflict
 
 WORST_SHOWN = 5
 
@@ -86,7 +88,7 @@ def _set_start(run: Run, problem: Any, warm_start: Result | bool | None) -> None
 def _outcome(run: Run, problem: Any) -> Stop:
     try:
         name = run.options.method
-        return run.attempt(name, auto if name == "auto" else load_method(name))
+        return run.attempt(name, auto) if name == "auto" else checked(run, run.attempt(name, load_method(name)))
     except Undefined as error:
         name = "the objective" if error.row is None else f"constraint {problem.constraint_name(error.row)}"
         what = f"the gradient of {name}" if error.derivative else name
@@ -99,7 +101,7 @@ def _outcome(run: Run, problem: Any) -> Stop:
 
 def _answer(run: Run, stop: Stop) -> tuple[Stop, Candidate | None]:
     judge = run.judge
-    if stop.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED, Status.DEGENERATE):
+    if stop.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED, Status.DEGENERATE) or stop.answer:
         return stop, stop.answer or judge.last
     limited = stop.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT)
     stuck = stop.status in (Status.STALLED, Status.EVALUATION_ERROR) or (limited and judge.lingering)
@@ -116,14 +118,17 @@ def _result(run: Run, problem: Any, stop: Stop) -> Result:
     else:
         x, fun = run.expand(answer.x), -answer.f if problem.maximize else answer.f
         result = Result(x, fun, answer.y, _bound_multipliers(run, answer, x), stop.status, stop.message)
-        result.constraints, result.certificate = answer.c, _certificate(run, stop)
+        result.constraints, result.certificate = answer.c, _certificate(run, stop, answer)
         result.violation, result.stationarity = answer.errors.violation, answer.errors.stationarity
+        result.gap = answer.gap
+        if stop.status is Status.INFEASIBLE and result.certificate is not None:
+            result.conflict = conflict(run, problem, x, result.certificate)
         if not result.success:
             excess = np.abs(run.given.excess(answer.c))
             worst = np.argsort(-excess, kind="stable")[:WORST_SHOWN].tolist()
-            tol = run.options.tol
+            tol = run.options.tol * run.gauge.rows.value / run.form.row_scale
             result.worst_constraints = [
-                (problem.constraint_name(i), float(excess[i])) for i in worst if excess[i] > tol
+                (problem.constraint_name(i), float(excess[i])) for i in worst if excess[i] > tol[i]
             ]
     ledger = run.ledger
     result.nit, result.nfactor = max(len(run.history) - 1, 0), ledger.counts["factorizations"]
@@ -147,9 +152,10 @@ def _bound_multipliers(run: Run, answer: Candidate, x: Vector) -> Vector:
     return z
 
 
-def _certificate(run: Run, stop: Stop) -> Vector | None:
+def _certificate(run: Run, stop: Stop, answer: Candidate) -> Vector | None:
     if stop.certificate is None:
         return None
     if stop.status is Status.UNBOUNDED:
-        return run.expand(stop.certificate) - run.expand(np.zeros(run.form.n))
-    return stop.certificate * run.form.row_scale
+        return run.expand_step(stop.certificate * answer.form.unit)
+    weights = stop.certificate * answer.form.row_scale
+    return weights / (largest(weights) or 1.0)

@@ -42,7 +42,9 @@ def test_the_magical_slack_minimizes_the_barrier_function(c, lower, upper, unit=
 )
 def test_a_minimum_without_multipliers_is_degenerate_with_a_certificate(model, point):
     result = solve(model.problem(), "elastic")
-    assert result.status == "degenerate" and result.violation <= 1e-8
+    assert result.status == "degenerate"
+    c = model.constraints(result.x)
+    assert np.abs(c - np.clip(c, model.cl, model.cu)).max() <= 1e-8
     np.testing.assert_allclose(result.x, point, atol=0.02)
     weights = result.certificate / np.abs(result.certificate).max()
     assert np.abs(weights @ model.jacobian(result.x)).max() < 1e-4

@@ -118,7 +118,7 @@ def test_auto_goes_on_from_the_best_point(monkeypatch, status):
     def gives_up(run):
         form, _, y = run.begin()
         for x in [0.0, 1.7], [3.0, 3.0]:
-            form.differentiate(point := form.evaluate(np.array(x)))
+            form.differentiate(point := form.evaluate(np.array(x) / form.unit))
             run.check(point, y)
         raise Stop(status, "no way on")
 

@@ -68,7 +68,7 @@ def test_the_certificate_of_infeasibility_picks_the_constraints_that_conflict(me
     result = solve(model.problem(), method)
     assert result.status == "infeasible"
     weights = result.certificate / np.abs(result.certificate).max()
-    np.testing.assert_allclose(weights, [1, 0, 1], atol=1e-4)
+    assert np.sign(weights).tolist() == [1, 0, 1] and result.conflict == ["c[0]", "c[2]"]
     assert np.abs(weights @ model.jacobian(result.x)).max() < 1e-4
 
 

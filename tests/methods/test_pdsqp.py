@@ -50,7 +50,11 @@ DEGENERATE = {
 def test_degenerate_problems_converge_superlinearly(method, case):
     (model, solution), errors = DEGENERATE[case], []
     result = sparsenlp.solve(
-        model.problem(), method, tol=1e-12, callback=lambda line: errors.append(np.abs(line.x - solution).max())
+        model.problem(),
+        method,
+        tol=1e-12,
+        scaling=False,
+        callback=lambda line: errors.append(np.abs(line.x - solution).max()),
     )
     model.check(result, 1e-11)
     assert errors[-1] < 1e-11 and np.abs(result.y).max() < 100
@@ -111,7 +115,7 @@ def test_negative_curvature_at_a_bound_needs_no_convexification():
 
 def test_postconvexification_turns_an_uphill_step_around():
     """From 0.2 the concave x - x^2 rises at first, yet its far bound solves the subproblem."""
-    run = Run(Small(lambda x: x[0] - x[0] ** 2, [0.2], lb=0, ub=3).problem(), Options({}), None, {})
+    run = Run(Small(lambda x: x[0] - x[0] ** 2, [0.2], lb=0, ub=3).problem(), Options({"scaling": False}), None, {})
     form, point, y = run.begin()
     subproblem = DynamicSubproblem(run, form)
     subproblem.qp.state[:] = AT_UPPER

@@ -52,10 +52,10 @@ def test_a_flat_direction_is_no_saddle():
 def test_the_curved_step_saves_iterations_on_a_curved_constraint():
     model = Small(lambda x: (1 - x[0]) ** 2, [-1.2, 1.44], lambda x: [(0, 10 * (x[1] - x[0] ** 2), 0)])
     for name in "always", "if-needed":
-        result = solve(model.problem(), "penalty-tr", curved_step=name, max_iter=20)
+        result = solve(model.problem(), "penalty-tr", curved_step=name, max_iter=20, scaling=False)
         assert result.status == "optimal"
         np.testing.assert_allclose(result.x, [1, 1], atol=1e-6)
-    straight = solve(model.problem(), "penalty-tr", curved_step="never", max_iter=20)
+    straight = solve(model.problem(), "penalty-tr", curved_step="never", max_iter=20, scaling=False)
     assert straight.status == "iteration_limit" and "c" not in [line.note for line in straight.history]
 
 

@@ -5,6 +5,7 @@ import multiprocessing
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,8 +13,9 @@ from jets import HS071_X, INF, Small, hs007, hs071
 
 import sparsenlp
 from sparsenlp import Status
+from sparsenlp.run._gauge import Errors
 from sparsenlp.run._options import OPTIONS, Options, check_option, parse_option
-from sparsenlp.run._stopping import Candidate, Errors, Judge
+from sparsenlp.run._stopping import Candidate, Judge
 
 
 @pytest.mark.parametrize(
@@ -90,14 +92,15 @@ def test_an_unreachable_tolerance_is_acceptable_at_best():
 
 
 def test_an_acceptable_point_is_not_the_end_while_the_objective_falls():
-    judge = Judge(Options({}))
+    judge, form = Judge(Options({})), SimpleNamespace(inner=None, objective_scale=1.0)
 
     def see(f, error):
-        return judge.see(Candidate(None, None, f, Errors(0.0, error, 1.0), None, None, None))
+        return judge.see(Candidate(form, None, f, None, Errors(0.0, error, 1.0), None, None, None))
 
     assert see(1.0, 1e-7) is None
     assert all(see(1.0 - 1e-5 * k, 1e-3) is None for k in range(200))
-    assert Status.ACCEPTABLE in [see(0.99, 1e-3) for _ in range(200)]
+    assert Status.ACCEPTABLE not in [see(0.99, 1e-3) for _ in range(200)]  # the lower points refute the first
+    assert Status.ACCEPTABLE in [see(0.99, 1e-7) for _ in range(200)]
 
 
 def test_violation_tol():

@@ -11,8 +11,8 @@ from sparsenlp.methods.elastic._implicit import ImplicitElastics
 from sparsenlp.methods.parts._barrier import Barrier, Iterate
 from sparsenlp.methods.parts._curvature import Curvature
 from sparsenlp.model._form import Form, Point, pushed_inside
+from sparsenlp.run._gauge import rough_error
 from sparsenlp.run._run import Run
-from sparsenlp.run._stopping import measure
 
 COLD_MU, WARM_PUSH = 0.1, 1e-9
 FIRST_PENALTY = 10.0  # relative to the gradient
@@ -25,7 +25,7 @@ def first_iterate(run: Run, emphasis: float) -> tuple[ImplicitElastics, Iterate,
     options = run.options
     form, point, y = run.begin(WARM_PUSH if run.warm else options.bound_push)
     kkt = run.kkt(form.hessian_pattern, form.jacobian_pattern, 1e-8)
-    mu = options.mu_init or (min(max(1e-2 * measure(form, point, y).worst, 1e-9), 1e-3) if run.warm else COLD_MU)
+    mu = options.mu_init or (min(max(1e-2 * rough_error(form, point, y), 1e-9), 1e-3) if run.warm else COLD_MU)
     penalty = max(emphasis * FIRST_PENALTY * max(1.0, largest(point.gradient)), 2 * largest(y))
     explicit, slacks = np.zeros(form.m, dtype=bool), form.cl
     if form.linear_rows.any() and not run.warm:

@@ -7,9 +7,9 @@ import numpy as np
 from sparsenlp._ext._vectors import largest
 from sparsenlp._types import Vector
 from sparsenlp.methods.parts._barrier import Barrier, Iterate
-from sparsenlp.model._form import Form, Point, pushed_inside
+from sparsenlp.model._form import Point, pushed_inside
+from sparsenlp.run._gauge import rough_error
 from sparsenlp.run._run import Run
-from sparsenlp.run._stopping import measure
 
 COLD_MU = 0.1
 LARGEST_ESTIMATE = 1e3
@@ -22,17 +22,15 @@ PIVOT_THRESHOLD = 1e-8
 def first_iterate(run: Run) -> tuple[Barrier, Iterate, float]:
     """The barrier problem, a complete iterate, and mu."""
     options = run.options
-    if not run.warm:
-        run.x0 = _off_the_walls(run.reduced, run.x0, min(0.5, WALL_PUSH * options.bound_push))
-    form, point, y = run.begin(WARM_PUSH if run.warm else options.bound_push)
+    pushes = (WARM_PUSH, 0.0) if run.warm else (options.bound_push, min(0.5, WALL_PUSH * options.bound_push))
+    form, point, y = run.begin(*pushes)
     kkt = run.kkt(form.hessian_pattern, form.jacobian_pattern, PIVOT_THRESHOLD)
     if options.convexify != "predicted":
         kkt.convexify_by(options.convexify)
-    slack_bounds = _relaxed(form, min(options.tol, options.violation_tol or 1.0, 1e-8))
-    problem = Barrier(form, kkt, [slack_bounds])
+    problem = Barrier(form, kkt, [(form.cl, form.cu)])
     if run.warm:
         return problem, *_warm(problem, point, y, options.mu_init)
-    iterate = problem.at(point, pushed_inside(point.c, *slack_bounds, options.bound_push))
+    iterate = problem.at(point, pushed_inside(point.c, form.cl, form.cu, options.bound_push))
     # A barrier as strong as the objective leads to better optima, and a stronger one helps far from feasibility.
     mu = options.mu_init or max(COLD_MU, largest(point.gradient) * min(3.0, max(1.0, largest(iterate.violation))))
     problem.complete(iterate, y, mu / iterate.gap, mu)
@@ -41,17 +39,19 @@ def first_iterate(run: Run) -> tuple[Barrier, Iterate, float]:
     return problem, iterate, mu
 
 
-def _off_the_walls(form: Form, x: Vector, push: float) -> Vector:
-    """A start on or outside the edge of a range says little about the answer, so it moves well into the range."""
-    walled = ((x <= form.lb) | (x >= form.ub)) & np.isfinite(form.ub - form.lb)
-    return np.where(walled, pushed_inside(x, form.lb, form.ub, push), x) if walled.any() else x
-
-
-def _relaxed(form: Form, tol: float) -> tuple[Vector, Vector]:
-    """Inequalities widened by just under the tolerance, so that those which pinch each other have an interior."""
-    spare = max(1e-3 * tol, min(0.5 * tol, 1e-12))  # for the rounding errors of a constraint at its widened bound
-    room, unit = (tol - spare) * (form.cl < form.cu), np.minimum(1.0, form.row_scale)
-    return form.cl - room * np.maximum(unit, np.abs(form.cl)), form.cu + room * np.maximum(unit, np.abs(form.cu))
+def in_new_units(run: Run, old: Barrier, iterate: Iterate, mu: float) -> tuple[Barrier, Iterate, float]:
+    """The same barrier problem, complete iterate and mu, once the run has revised its units."""
+    before = run.form
+    y = iterate.y * before.row_scale / before.objective_scale
+    form, point, y = run.scale_at(before.unscale_point(iterate.point), y)
+    problem = Barrier(form, old.kkt, [(form.cl, form.cu)])
+    problem.kkt.forget_shifts()
+    rows, objective = form.row_scale / before.row_scale, form.objective_scale / before.objective_scale
+    stretch = np.concatenate([before.unit / form.unit, rows])[problem.variable]
+    slacks = np.clip(iterate.w[old.n :] * rows, form.cl, form.cu)
+    moved = problem.at(point, slacks, iterate.gap * stretch)
+    problem.complete(moved, y, iterate.z * iterate.gap * objective / moved.gap, mu * objective)
+    return problem, moved, mu * objective
 
 
 def _estimate_multipliers(problem: Barrier, iterate: Iterate, mu: float) -> None:
@@ -72,7 +72,7 @@ def _warm(problem: Barrier, point: Point, y: Vector, mu: float | None) -> tuple[
     """Moves each gap or multiplier, whichever is smaller, until their product reaches a mu that suits the errors."""
     form, n = problem.form, problem.n
     if mu is None:
-        mu = min(max(1e-2 * measure(form, point, y).worst, 1e-10), 1e-3)
+        mu = min(max(1e-2 * rough_error(form, point, y), 1e-10), 1e-3)
     gradient = problem.lagrangian_gradient(point, y)
     room = np.minimum(mu / np.maximum(np.abs(gradient), math.sqrt(mu)), 0.25 * (problem.upper - problem.lower))
     w = np.clip(np.concatenate([point.x, point.c]), problem.lower + room, problem.upper - room)

@@ -227,4 +227,6 @@ def is_negligible(iterate: Iterate, direction: Direction) -> bool:
     size = largest(direction.w)
     if size > 1e-3 or size > 10 * EPSILON * (1 + largest(iterate.w)):
         return False
+    if largest(direction.gap / iterate.gap) > 1e-3:
+        return False
     return bool((np.abs(direction.w) <= 10 * EPSILON * (1 + np.abs(iterate.w))).all())

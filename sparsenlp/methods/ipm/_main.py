@@ -5,29 +5,43 @@ from typing import Any, NoReturn
 import numpy as np
 
 from sparsenlp._ext._vectors import largest
-from sparsenlp.methods.ipm._first_iterate import first_iterate
+from sparsenlp.methods.ipm._first_iterate import first_iterate, in_new_units
 from sparsenlp.methods.ipm._line_search import Step
 from sparsenlp.methods.ipm._restoration import restore
 from sparsenlp.methods.ipm._schedule import Schedule
 from sparsenlp.methods.ipm._stepper import Stepper
-from sparsenlp.methods.parts._barrier import Iterate
+from sparsenlp.methods.parts._barrier import Barrier, Iterate
+from sparsenlp.run._gauge import Errors
 from sparsenlp.run._result import Status
-from sparsenlp.run._run import Run
-from sparsenlp.run._stopping import Errors, Stop
+from sparsenlp.run._run import NewUnits, Run
+from sparsenlp.run._stopping import Stop
 
 MAX_NEGLIGIBLE_STEPS = MAX_JAMMED_STEPS = 5
 NEARLY_FEASIBLE = 1e-4
 MAX_DAMPINGS = 4
+MU_FLOOR = 0.1  # of the largest mu that the stopping test allows
 
 
 def ipm(run: Run) -> NoReturn:
     problem, iterate, mu = first_iterate(run)
+    columns: dict[str, Any] | None = {"mu": mu if problem.count else None}
+    while True:
+        problem, iterate, mu = in_new_units(run, problem, *_iterate(run, problem, iterate, mu, columns))
+        columns = None
+
+
+def _iterate(run: Run, problem: Barrier, iterate: Iterate, mu: float, columns: Any) -> tuple[Iterate, float]:
+    """Returns only when the units have been revised. Without columns, the first iterate is in the log already."""
     stepper, tol = Stepper(run, problem, iterate), run.options.tol
     schedule = Schedule(stepper, iterate, mu, run.options.mu_strategy == "adaptive")
-    errors = _check(run, iterate, {"mu": mu if problem.count else None})
+    errors = run.gauge.errors(iterate.point, iterate.y, iterate.gradient[: problem.n])
     jammed = 0
     while True:
-        schedule.review(iterate, errors.worst, floor=1e-2 * tol * min(1.0, errors.dual_scale))
+        try:
+            errors = _check(run, iterate, columns) if columns else errors
+        except NewUnits:
+            return iterate, schedule.mu
+        schedule.review(iterate, errors.worst, floor=MU_FLOOR * tol * min(1.0, errors.dual_scale))
         step = _step(run, schedule, iterate)
         if stepper.negligible > MAX_NEGLIGIBLE_STEPS:
             raise Stop(Status.STALLED, "the steps are lost in rounding")
@@ -35,11 +49,12 @@ def ipm(run: Run) -> NoReturn:
         if step is not None and jammed <= MAX_JAMMED_STEPS:
             iterate, mu = step.iterate, schedule.mu
             columns = {"mu": mu if problem.count else None, "shift": problem.kkt.shift, **step.columns()}
-            errors = _check(run, iterate, columns)
-        elif largest(iterate.violation) <= 1e-2 * tol or run.judge.acceptable():
+        elif errors.violation <= tol or run.judge.acceptable():
             raise Stop(Status.STALLED, "the line search failed")
         else:
-            iterate, jammed = restore(run, problem, stepper.search, iterate, schedule.mu), 0
+            (iterate, outgrown), jammed, columns = restore(run, problem, stepper.search, iterate, schedule.mu), 0, None
+            if outgrown:
+                return iterate, schedule.mu
 
 
 def _step(run: Run, schedule: Schedule, iterate: Iterate) -> Step | None:

@@ -13,7 +13,7 @@ from sparsenlp.methods.parts._barrier import Barrier, Iterate
 from sparsenlp.methods.parts._elastic_form import ElasticForm
 from sparsenlp.model._form import Point
 from sparsenlp.run._result import Status
-from sparsenlp.run._run import Run
+from sparsenlp.run._run import NewUnits, Run
 from sparsenlp.run._start import perturbed
 from sparsenlp.run._stopping import Stop
 
@@ -21,17 +21,21 @@ PENALTY = 1e3
 REDUCTION = 0.3  # of the violation, before the main iteration takes over again
 
 
-def restore(run: Run, problem: Barrier, search: LineSearch, start: Iterate, mu: float) -> Iterate:
-    """A complete, less infeasible iterate that the filter accepts. Raises Stop at a local minimum of the violation."""
+def restore(run: Run, problem: Barrier, search: LineSearch, start: Iterate, mu: float) -> tuple[Iterate, bool]:
+    """A complete, less infeasible iterate that the filter accepts, or else one at which the units have been revised,
+    and whether they have. Raises Stop at a local minimum of the violation."""
     run.ledger.counts["restorations"] += 1
     search.forbid(start.theta, problem.merit(start, mu))
     problem.kkt.forget_shifts()
     phase = _Phase(run, problem, start, max(mu, 0.1 * PENALTY * largest(start.violation)))
     while True:
-        at_minimum = phase.iterate_once()
+        try:
+            at_minimum, outgrown = phase.iterate_once(), False
+        except NewUnits:
+            at_minimum, outgrown = False, True
         outer = problem.at(phase.iterate.point, phase.slacks)
         reduced = outer.theta <= REDUCTION * start.theta
-        if reduced and search.filter.accepts(outer.theta, problem.merit(outer, mu)):
+        if outgrown or (reduced and search.filter.accepts(outer.theta, problem.merit(outer, mu))):
             break
         if at_minimum and phase.violation > max(run.options.acceptable_tol, run.options.tol):
             certificate = phase.iterate.y / PENALTY
@@ -44,7 +48,7 @@ def restore(run: Run, problem: Barrier, search: LineSearch, start: Iterate, mu: 
     problem.kkt.forget_shifts()
     z = mu / outer.gap
     problem.complete(outer, np.zeros(problem.m), np.ones_like(z) if largest(z) > 1e3 else z, mu)
-    return outer
+    return outer, outgrown
 
 
 class _Phase:
@@ -76,7 +80,7 @@ class _Phase:
             raise Stop(Status.STALLED, "the line search failed while restoring feasibility")
         self.iterate = iterate = step.iterate
         errors = self._run.check(iterate.point, iterate.y / PENALTY, mu=mu, shift=shift, **step.columns("r"))
-        self.violation = errors.violation
+        self.violation, self._miss = errors.violation, errors.miss
         if not self._lower_mu():
             return False
         doubtful = shift > 0 or np.array_equal(iterate.point.x, self._start.point.x)
@@ -85,7 +89,7 @@ class _Phase:
     def _lower_mu(self) -> bool:
         """Lowers mu while its barrier problem is solved. True if the last one is."""
         stepper, elastic = self._stepper, self._elastic
-        floor = max(0.1 * min(self._run.options.tol, 1e-8), 1e-8 * PENALTY * min(1.0, self.violation))
+        floor = max(0.1 * min(self._run.options.tol, 1e-8), 1e-8 * PENALTY * min(1.0, self._miss))
         while not stepper.watching and (
             stepper.negligible or elastic.error(self.iterate, self._mu) <= SOLVED * max(self._mu, floor)
         ):

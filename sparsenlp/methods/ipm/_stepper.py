@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from sparsenlp._ext._vectors import largest
+from sparsenlp._ext._vectors import dot, largest
 from sparsenlp._types import Vector
 from sparsenlp.kkt import LowRank
 from sparsenlp.methods.ipm._line_search import LineSearch, Reference, Step, is_negligible
@@ -96,7 +96,7 @@ class Stepper:
         if iterate.theta > FEASIBLE:
             return None
         here = self.search.reference(iterate, direction, mu)
-        noise = NOISE * abs(here.merit)
+        noise = NOISE * abs(here.merit) + 2 * abs(dot(iterate.y + direction.y, iterate.violation))
         step = self.search.unjudged(iterate, direction, mu, "n") if abs(here.slope) < noise else None
         if step is None or step.iterate.theta > 10 * FEASIBLE:
             return None

@@ -91,10 +91,10 @@ class Barrier:
         picked[self.lower_count :] *= -1
         return picked
 
-    def at(self, point: Point, slacks: Vector) -> Iterate:
-        """The iterate at an evaluated point and slacks, all strictly inside their bounds."""
+    def at(self, point: Point, slacks: Vector, gap: Vector | None = None) -> Iterate:
+        """The iterate at an evaluated point and slacks, all strictly inside their bounds, or else `gap` inside."""
         w, zeros = np.concatenate([point.x, slacks]), np.zeros(self.count)
-        w, gap, barrier = self.kernels.move(w, zeros + np.inf, w, zeros, 0.0)
+        w, gap, barrier = self.kernels.move(w, zeros + np.inf if gap is None else gap, w, zeros, 0.0)
         return Iterate(point, w, gap, barrier, *self.kernels.violation(point.c, w))
 
     def trial(self, iterate: Iterate, direction: Direction, alpha: float, keep: float = 0.0) -> Iterate | None:

@@ -80,10 +80,10 @@ def confirming_infeasibility(method: Callable[[Run, float], NoReturn]) -> Callab
                 if stop.status is not Status.INFEASIBLE or run.form.linear_rows.all():
                     raise
                 verdict = stop
-            form, best = run.form, run.judge.best
+            best = run.judge.best
             assert best is not None
-            x = perturbed(form, best.x, NUDGE)
-            run.restart(x if form.evaluate(x).finite else best.x, np.zeros(form.m))
+            form, x = best.form, perturbed(best.form, best.scaled_x, NUDGE)
+            run.restart(form.unscaled(x) if form.evaluate(x).finite else best.x, np.zeros(form.m))
         if run.judge.seen_feasible:
             raise Stop(Status.STALLED, "the iterates left a feasible point for a local minimum of the violation")
         raise verdict

@@ -54,7 +54,7 @@ def penalty_tr(run: Run, emphasis: float) -> NoReturn:
         if step <= 1e-10 * largest(start.x) or (alpha is None and norm(local.frame.residual) > local.envelope(mu)):
             if mu <= LEAST_MU and not step:
                 local.stop_if_infeasible(ROUGHLY_STATIONARY)
-                raise local.saddle or Stop(Status.STALLED, "no step lowers the penalty function")
+                raise Stop(Status.STALLED, "no step lowers the penalty function")
             mu = _lowered(mu)
 
 
@@ -80,10 +80,9 @@ class _Local:
         self._newton = run.kkt(form.hessian_pattern, form.jacobian_pattern)
         self.frame = Frame(form, self._projection, point)
         self._model: TangentModel | None = None
-        self.saddle: Stop | None = None  # the verdict "optimal", while negative curvature holds it back
 
     def move(self, point: Point) -> None:
-        old, self._model, self.saddle = self.frame.point, None, None
+        old, self._model = self.frame.point, None
         self.frame = Frame(self._form, self._projection, point)
         self._curvature.learn(old, point, self.frame.y)
 
@@ -108,14 +107,7 @@ class _Local:
     def check(self, **columns: Any) -> None:
         """The common tests for stopping, except that a saddle point is not an optimum."""
         run, frame = self._run, self.frame
-        try:
-            run.check(frame.point, frame.y, frame.tangent, **columns)
-        except Stop as stop:
-            if stop.status is not Status.OPTIMAL or not self.model.curves_down(FLAT):
-                raise
-            if run.history[-1].nit >= run.options.max_iter:
-                raise Stop(Status.ITERATION_LIMIT, "the limit on iterations was reached at a saddle point") from None
-            self.saddle = stop
+        run.check(frame.point, frame.y, frame.tangent, lambda: not self.model.curves_down(FLAT), **columns)
         self.stop_if_infeasible(STATIONARY)
 
     def stop_if_infeasible(self, share: float) -> None:

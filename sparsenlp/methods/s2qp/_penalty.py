@@ -7,7 +7,7 @@ from sparsenlp._types import Vector
 from sparsenlp.methods.parts._violation import total_violation
 from sparsenlp.methods.s2qp._model import FaithfulModel
 from sparsenlp.model._form import Form, Point
-from sparsenlp.run._stopping import Errors
+from sparsenlp.run._gauge import Errors
 
 GROWTH, LARGEST = 10.0, 1e16
 FIRST = 10.0  # relative to the gradient
