@@ -10,6 +10,7 @@ from jets import HS007_X, HS071_X, INF, Small, hs007, hs071, log
 import sparsenlp
 from sparsenlp import _ledger
 from sparsenlp.run._options import METHOD_NAMES
+from sparsenlp.solver import _hidden
 
 EQUALITIES_ONLY = {"penalty-tr"}
 pytestmark = pytest.mark.parametrize("method", METHOD_NAMES)
@@ -165,18 +166,21 @@ def test_iteration_limit_returns_the_best_point(method):
 
 def test_time_limit(method, monkeypatch):
     clock = [0.0]
-    monkeypatch.setattr(_ledger, "perf_counter", lambda: clock[0])
+    for module in _ledger, _hidden:
+        monkeypatch.setattr(module, "perf_counter", lambda: clock[0])
     result = solve(hs007(), method, time_limit=25, callback=lambda line: clock.__setitem__(0, clock[0] + 10))
     assert (result.status, result.nit) == ("time_limit", 2)
     assert np.isfinite(result.fun)
 
 
 def test_the_time_limit_stops_the_linear_algebra_while_it_runs(method, monkeypatch):
-    monkeypatch.setattr(_ledger, "perf_counter", lambda: 0.0)  # only the clock of the C code advances
     model = sparsenlp.Model()
     u = model.variable((28, 28, 28), start=1)
     model.minimize(sum((np.diff(u, axis=axis) ** 2).sum() for axis in range(3)) + ((u - 2) ** 4).sum())
     model.constraint(u[0, 0, 0] == 0)
+    sparsenlp.solve(model, "ipm", max_iter=0)  # compiles it
+    for module in _ledger, _hidden:
+        monkeypatch.setattr(module, "perf_counter", lambda: 0.0)  # only the clock of the C code advances
     result = sparsenlp.solve(model, method, time_limit=1e-9)
     assert result.status == "time_limit" and np.isfinite(result.fun)
 

@@ -147,7 +147,8 @@ def test_coloured_differences_take_few_evaluations_inside_the_bounds(bounds):
     assert_clean(chain(hessian=None, hessian_sparsity=marks, **bounds), 1e-6)
     problem = chain(constraints=counted, gradient=None, jacobian=None, jacobian_sparsity=jacobian(POINT), **bounds)
     assert_clean(problem, 1e-6)
-    assert len(points) <= 7 and all((problem.lb <= x).all() and (x <= problem.ub).all() for x in points)
+    assert len(points) <= 7 + 7  # the second seven measure the noise, once
+    assert all((problem.lb <= x).all() and (x <= problem.ub).all() for x in points)
     assert_clean(chain(jacobian=None, **bounds), 1e-6)
 
 
