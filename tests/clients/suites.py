@@ -82,7 +82,7 @@ def run_suite(name, work, differences):
     ]
     listed, real = len(failed) - len(unexplained), os.environ.get("IPOPT")
     if real and unexplained and name in ("pyomo", "idaes"):
-        again = run_tests(root, [root / test for test in unexplained], work, Path(real).absolute().parent)
+        again = run_tests(root, [root / test for test in unexplained], work, work / "real")
         unexplained = [test for test in unexplained if again.get(test) != "failed"]
     print(
         f"== {name}: {list(outcomes.values()).count('passed')} passed and {len(failed)} failed, of which {listed} are "
@@ -104,6 +104,9 @@ def main(names):
         subprocess.run(
             [sys.executable, "-m", "sparsenlp", "stand-in", "bin"], cwd=work, check=True, capture_output=True
         )
+        if real := os.environ.get("IPOPT"):
+            (work / "real").mkdir()
+            (work / "real" / "ipopt").symlink_to(Path(real).absolute())
         (work / "modules").mkdir()
         (work / "modules" / "cyipopt.py").write_text(
             "import sys\nfrom sparsenlp.interfaces import cyipopt\nsys.modules['cyipopt'] = cyipopt\n"
