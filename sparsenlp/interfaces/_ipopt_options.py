@@ -60,6 +60,8 @@ ALIASES: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "max_wall_time": ("time_limit", _same),
     "max_cpu_time": ("time_limit", _same),
     "constr_viol_tol": ("violation_tol", _same),
+    "dual_inf_tol": ("stationarity_tol", _same),
+    "compl_inf_tol": ("complementarity_tol", _same),
     "hessian_approximation": ("hessian", _choice(exact="auto", limited_memory="limited-memory")),
     "limited_memory_max_history": ("memory", _same),
 }

@@ -97,8 +97,8 @@ def problem_of(file: NlFile, path: str, data: bytes = b"", libraries: str | None
         _, lb, ub, cl, cu = vectors
         crossed = (lb > ub).any() or (cl > cu).any()
         raise (CrossedBounds if crossed else ValueError)(f"{path}: {error}") from None
-    if file.complements() is not None:
-        raise ValueError(f"{path}: complementarity constraints are not supported")
+    if (complements := file.complements()) is not None:
+        problem._complements = complements
     for note in notes:
         warnings.warn(f"{path}: {note}", stacklevel=3)
     return problem

@@ -41,6 +41,7 @@ class Problem(Stored):
     x0: Vector
     lb: Vector
     ub: Vector
+    _complements: Any = None  # by row: the variable that it complements, or -1
 
     def __init__(
         self,

@@ -48,6 +48,10 @@ def solve(
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
     settings = Options(dict(options, method=method, tol=tol, max_iter=max_iter, time_limit=time_limit, verbose=verbose))
     backends.load(settings.backend)
+    if getattr(problem, "_complements", None) is not None:
+        from sparsenlp.solver._complementarity import solve_complementary
+
+        return solve_complementary(solve, problem._problem(), vars(settings), warm_start, callback)
     hidden = Hidden(problem, settings)
     if hidden.unfinished is not None:
         return hidden.unfinished

@@ -9,6 +9,8 @@ import sysconfig
 import pytest
 from compiler import compiled
 
+from sparsenlp._ext import _orderings
+
 _SCRIPT = """
 import json, warnings
 import numpy as np
@@ -38,3 +40,10 @@ def test_a_factorization_goes_on_without_the_packages(tmp_path, fault):
     entries, error, messages = json.loads(subprocess.check_output([sys.executable, "-c", _SCRIPT], env=environment))
     assert [message.split()[0] for message in messages] == ["AMD", "METIS"]
     assert error < 1e-10 and entries < 4.6e6  # METIS leaves 4.1e6, and AMD 5.6e6
+
+
+@pytest.mark.filterwarnings("error")
+def test_our_own_orderings_can_be_asked_for(monkeypatch):
+    assert _orderings.address(1) != 0
+    monkeypatch.setenv("SPARSENLP_ORDERINGS", "own")
+    assert _orderings.address(1) == _orderings.address(2) == 0

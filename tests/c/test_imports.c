@@ -20,7 +20,8 @@ int main(void) {
     CHECK(calls->levels == 2 && calls->rows == 5 && calls->parameters == 12);
     snlp_binding functions[3] = {{0}};
     for (int k = 0; k < 3; k++) functions[k].import = snlp_library_find(library, calls->text.items + calls->names[k]);
-    for (int c = 0; c < 3; c++) CHECK(!snlp_import_objection(functions[calls->calls.items[c].function].import, calls, c));
+    for (int c = 0; c < 3; c++)
+        CHECK(!snlp_import_objection(functions[calls->calls.items[c].function].import, calls, c));
 
     /* At x = -1: each call's value, centre, slope and half its curvature. The logarithm does not exist. */
     const double rows[] = {-1, 2, 0, 2, -1}, expected[] = {2, -1, -4, 2, 8, 2, 12, 6, NAN, -1, 0, 0};

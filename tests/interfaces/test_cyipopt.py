@@ -207,3 +207,20 @@ def test_a_faulty_problem_gets_cyipopts_status_and_a_warning(change, status, cau
     problem = ours.Problem(4, 2, callbacks, **{name: change.get(name, bound) for name, bound in BOUNDS.items()})
     with pytest.warns(UserWarning, match=cause):
         assert problem.solve(hs071.START)[1]["status"] == status
+
+
+def test_scaling_factors_become_typical_magnitudes(monkeypatch):
+    def spy(problem, *rest):
+        assert problem.x_scale.tolist() == [1, 0.5, 0.25, 8] and problem.c_scale.tolist() == [0.1, 100]
+        raise LookupError(problem.maximize)
+
+    monkeypatch.setattr(ours, "solve_as_asked", spy)
+    problem = ours.Problem(4, 2, Dense(), **BOUNDS)
+    problem.set_problem_scaling(-2, [1, 2, 4, 0.125], [10, 0.01])
+    with pytest.raises(LookupError, match="False"):
+        problem.solve(hs071.START)
+    problem.add_option("nlp_scaling_method", "user-scaling")
+    with pytest.raises(LookupError, match="True"):
+        problem.solve(hs071.START)
+    with pytest.raises(ValueError, match="x_scaling"):
+        problem.set_problem_scaling(1, [1, 0, 1, 1])

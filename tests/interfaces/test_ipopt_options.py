@@ -102,3 +102,21 @@ def test_scaling_factors_count_unless_another_method_is_named(solved, monkeypatc
         np.testing.assert_array_equal(solved(data, **options)[0].x_scale, [1e-3, np.nan, np.nan, 2])
     problem, options = solved(data, nlp_scaling_method="none")
     assert problem.x_scale is None and options["scaling"] is False
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "keyword"),
+    [
+        ("max_cpu_time", "2", {"time_limit": 2}),
+        ("max_wall_time", 3, {"time_limit": 3}),
+        ("print_level", 3, {"verbose": True}),
+        ("print_level", "2", {"verbose": False}),
+        ("constr_viol_tol", "1d-3", {"violation_tol": 1e-3}),
+        ("dual_inf_tol", 1e-4, {"stationarity_tol": 1e-4}),
+        ("compl_inf_tol", 1e-5, {"complementarity_tol": 1e-5}),
+        ("hessian_approximation", "limited-memory", {"hessian": "limited-memory"}),
+        ("warm_start_init_point", "yes", {"warm_start": True}),
+    ],
+)
+def test_ipopts_names_for_our_options(name, value, keyword):
+    assert translate_option(name, value) == keyword
