@@ -32,7 +32,9 @@ IMPATIENT = 7
 VANISHED = 1e-4
 # A smaller multiplier, against the largest, or a smaller gain, against the objective, is taken for rounding.
 NEGLIGIBLE = 1e-7
-_FINAL = Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED, Status.EVALUATION_ERROR
+# A relaxation only shows the way, and its last digits are slow to come where both members vanish.
+ROUGH = 1e-4
+_SPENT = Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED
 
 
 class _Solves:
@@ -43,10 +45,12 @@ class _Solves:
         self._began, self._done = time.perf_counter(), list[Result]()
         self._history: list[Iteration] = []
 
-    def run(self, problem: Problem) -> Result:
+    def run(self, problem: Problem, roughly: bool = False) -> Result:
         left = {"verbose": False, "max_iter": max(self._options["max_iter"] - len(self._history), 0)}
         if (limit := self._options["time_limit"]) is not None:
             left["time_limit"] = max(limit - (time.perf_counter() - self._began), 0.0)
+        if roughly:
+            left["tol"] = max(self._options["tol"], ROUGH)
         self._done.append(self._solve(problem, callback=self._show, **self._options | left))
         return self._done[-1]
 
@@ -94,24 +98,30 @@ def _follow(pairs: Pairs, solves: _Solves) -> Result:
     sizes = np.array([pairs.distances(x), pushes])
     limit, sides, repeats = max(1.0, sizes.prod(axis=0).max()), None, 0
     for number in range(1, MOST_ROUNDS + 1):
-        relaxed = solves.run(pairs.relaxation(x, pushes, limit))
-        if relaxed.status in (*_FINAL, Status.INFEASIBLE):
+        relaxed = solves.run(pairs.relaxation(x, pushes, limit), roughly=True)
+        if relaxed.status in (*_SPENT, Status.INFEASIBLE, Status.EVALUATION_ERROR):
             return _unsolved(pairs, relaxed, relaxed.status, relaxed.message)
         if relaxed.status is not Status.UNBOUNDED:  # a tighter relaxation may be bounded
             x, pushes = relaxed.x[: problem.n], relaxed.x[problem.n :]
         members = np.array([pairs.distances(x), pushes])
         sizes, before, sides = np.maximum(sizes, members), sides, members[0] < members[1]
         repeats = repeats + 1 if before is not None and (sides == before).all() else 1
-        if repeats >= SETTLED or number >= IMPATIENT:
-            exact = solves.run(pairs.branch(sides, x))
+        for guess in _guesses(members, sizes) if repeats >= SETTLED or number >= IMPATIENT else ():
+            exact = solves.run(pairs.branch(guess, x))
             if exact.success:
-                return _best_neighbour(pairs, solves, exact, sides, sizes)
-            if exact.status is Status.UNBOUNDED or (
-                exact.status in _FINAL and exact.status is not Status.EVALUATION_ERROR
-            ):
+                return _best_neighbour(pairs, solves, exact, guess, sizes)
+            if exact.status is Status.UNBOUNDED or exact.status in _SPENT:
                 return exact
         limit = TIGHTENING * min(limit, max(members.prod(axis=0).max(), TIGHTENING * limit))
     return _unsolved(pairs, relaxed, Status.STALLED, "no point was found at which complementarity holds")
+
+
+def _guesses(members: Vector, sizes: Vector) -> list[Mask]:
+    """Which variables are at their bounds. If the members of a pair are in very different units, the one that vanishes
+    need not be the smaller. So the second guess sets each against its own largest value."""
+    shares = members / np.maximum(sizes, VANISHED * sizes.max(axis=1, keepdims=True))
+    plain, relative = members[0] < members[1], shares[0] < shares[1]
+    return [plain] if (plain == relative).all() else [plain, relative]
 
 
 def _best_neighbour(pairs: Pairs, solves: _Solves, best: Result, sides: Mask, sizes: Vector) -> Result:
@@ -130,7 +140,7 @@ def _best_neighbour(pairs: Pairs, solves: _Solves, best: Result, sides: Mask, si
             other = solves.run(pairs.branch(sides ^ change, best.x))
             if other.status is Status.UNBOUNDED:
                 return other
-            if other.status in _FINAL and other.status is not Status.EVALUATION_ERROR:
+            if other.status in _SPENT:
                 best.status, best.message = other.status, other.message
                 return best
             if other.success and sense * (best.fun - other.fun) > NEGLIGIBLE * abs(best.fun):

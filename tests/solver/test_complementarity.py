@@ -53,7 +53,7 @@ def test_bards_bilevel_problem(read, sense, order):
     )
 
 
-@pytest.mark.parametrize("unit", [1, 1e-5, 1e5])
+@pytest.mark.parametrize("unit", [1, 1e-9, 1e9])
 def test_a_mixed_problem_with_every_kind_of_bound(read, unit):
     """It is the optimality conditions of a convex QP in a box."""
     rng = np.random.default_rng(0)
@@ -99,11 +99,13 @@ def test_no_neighbouring_branch_is_better(read, seed):
             assert result.fun <= optimize.nnls(A[:, free], b)[1] ** 2 + 1e-6
 
 
-def test_a_pair_changes_sides_where_both_members_vanish(read):
-    """The relaxation points to x = 0, y free. But y cannot be positive, and x gains by growing."""
-    objective = PLUS, (TIMES, 1e-9, square("v0", 1)), (NEGATE, (TIMES, 1e-3, "v1"))
-    result = solve(read([0, 0], (TIMES, 1e9, objective), ["v1"], bounds=[POSITIVE, (-INF, 0)], ranges=["v0"]))
-    assert result.success and result.x == pytest.approx([1, 0], abs=1e-6)
+@pytest.mark.parametrize(("centre", "at_bound"), [((1, -1), True), ((-1, 1), False)])
+def test_a_pair_changes_sides_where_both_members_vanish(read, monkeypatch, centre, at_bound):
+    """On the branch that is guessed, the optimum is the corner."""
+    monkeypatch.setattr("sparsenlp.solver._complementarity._guesses", lambda *_: [np.array([at_bound])])
+    objective = PLUS, square("v0", centre[0]), square("v1", centre[1])
+    result = solve(read([1, 1], objective, ["v1"], bounds=[POSITIVE, FREE], ranges=["v0"]))
+    assert result.success and result.x == pytest.approx(np.maximum(centre, 0), abs=1e-6)
 
 
 def test_verdicts_other_than_optimal(read):
