@@ -17,10 +17,18 @@ class Ledger:
     """Counts of events and seconds of work, each by name, and the deadline."""
 
     def __init__(self, time_limit: float | None = None) -> None:
+        self.restart(time_limit, perf_counter())
+
+    def restart(self, time_limit: float | None, started: float) -> None:
+        """Forgets all, for a solve that began at this perf_counter()."""
         self.counts: defaultdict[str, int] = defaultdict(int)
         self.seconds: defaultdict[str, float] = defaultdict(float)
-        self.started = perf_counter()
-        self.deadline = math.inf if time_limit is None else self.started + time_limit
+        self.started, self.deadline = started, math.inf if time_limit is None else started + time_limit
+
+    def times(self) -> dict[str, float]:
+        """As a Result gives them."""
+        total, spent = self.elapsed, {name: self.seconds[name] for name in ("derivatives", "factorization")}
+        return {"total": total, **spent, "other": total - sum(spent.values())}
 
     def charge(self, event: str, account: str, since: float) -> None:
         """Counts one event, and books the time since the given perf_counter() on the account."""

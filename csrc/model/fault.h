@@ -12,7 +12,7 @@ typedef struct {
 } snlp_term_runner;
 
 /* Collects the variables of the earliest term behind a row whose value, or first derivative, is not finite. Returns a
- * number that tells this term from the others, which is -1 if there is none and -2 if memory ran out. */
+ * number that is larger for later terms, which is -1 if there is none and -2 if memory ran out. */
 int64_t snlp_find_fault(const snlp_model *model, snlp_term_runner runner, int32_t row, snlp_collector *variables);
 
 #endif

@@ -20,6 +20,8 @@ class TapedFunctions:
         self.values, self.derivatives, self.hessian = evaluator.values, evaluator.derivatives, evaluator.hessian
         self.fault, self.set_parameters = evaluator.fault, evaluator.set_parameters
         self.jacobian_pattern, degrees = Pattern(*tapes.jacobian_pattern(hiding)), tapes.degrees(hiding)
+        hidden, lifted = tapes.hidden(hiding)
+        self.bordered = hidden - lifted  # so many of the last rows
         self.linear_rows = degrees[:-1] <= 1
         self.constant_hessian = bool(degrees[-1] <= 2 and self.linear_rows.all())
         self._hessian_pattern: Pattern | None = None

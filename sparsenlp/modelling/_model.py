@@ -1,6 +1,5 @@
 """`Model`: blocks of variables, parameters and constraints, written as array expressions."""
 
-import copy
 import math
 import operator
 from collections.abc import Mapping, Sequence
@@ -140,6 +139,7 @@ class Model(Stored):
     """
 
     _settings: Any = None  # made with the tapes
+    _last_shift: tuple[Any, Any] = None, None  # its arguments, and where it took each value from
 
     def __init__(self) -> None:
         self.n = self.m = self._parameter_count = 0
@@ -353,9 +353,20 @@ class Model(Stored):
         """
         if (np.shape(getattr(result, "x", 0)), np.shape(getattr(result, "y", 0))) != ((self.n,), (self.m,)):
             raise ValueError(f"shift needs a Result of this model, with {self.n} variables and {self.m} constraints")
+        key = stages, steps, len(self._blocks), tuple((axes or {}).items()), [list(map(id, s)) for s in sequences]
+        if self._last_shift[0] != key:
+            self._last_shift = key, self._shift_sources(stages, steps, axes or {}, sequences)
+        (columns, rows), moved = self._last_shift[1], object.__new__(type(result))
+        vars(moved).update(vars(result), x=result.x[columns], z=result.z[columns], y=result.y[rows])
+        moved.constraints = None if result.constraints is None else result.constraints[rows]
+        return moved
+
+    def _shift_sources(
+        self, stages: int, steps: int, axes: Mapping[str, int | None], sequences: Sequence[Sequence[Any]]
+    ) -> tuple[Indices, Indices]:
         if operator.index(stages) < 1 or operator.index(steps) < 0:
             raise ValueError(f"shift needs at least 1 stage and 0 steps, not {stages} and {steps}")
-        for name in axes or ():
+        for name in axes:
             self[name]
         for sequence in sequences:
             kinds = {(type(block), block.shape, block._owner) for block in sequence}
@@ -364,14 +375,11 @@ class Model(Stored):
                     "a sequence is whole blocks of one shape: all variables or all constraints of the model"
                 )
         (columns, some), (rows, others) = (
-            shifted_indices(self._all(kind), stages, steps, axes or {}, sequences) for kind in (Variable, Constraint)
+            shifted_indices(self._all(kind), stages, steps, axes, sequences) for kind in (Variable, Constraint)
         )
         if not some + others:
             raise ValueError(f"no block has an axis of about {stages} stages: name the blocks with axes= or sequences=")
-        moved = copy.copy(result)
-        moved.x, moved.z, moved.y, moved._state = result.x[columns], result.z[columns], result.y[rows], result._state
-        moved.constraints = None if result.constraints is None else result.constraints[rows]
-        return moved
+        return columns, rows
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._blocks:
@@ -409,7 +417,7 @@ class Model(Stored):
     def _parameters(self) -> Vector:
         blocks = self._all(Parameter)
         values = np.concatenate([np.empty(0), *(block.value for block in blocks)], axis=None)
-        for block in blocks if np.isnan(values).any() else ():
+        for block in blocks if np.count_nonzero(np.isnan(values)) else ():
             if np.isnan(block.value).any():
                 position = int(np.argmax(np.isnan(block.value)))
                 raise ValueError(f"parameter {block.name} is NaN" + (f" at position {position}" if block.ndim else ""))
@@ -434,7 +442,7 @@ class Model(Stored):
     def _stored(self) -> dict[str, Any]:
         """The expressions go first and in order, so that pickle meets no deep nesting."""
         roots = [self._objective, *(block.body for block in self._all(Constraint))]
-        return {FIRST: in_order(roots), **vars(self), "_tapes": None, "_settings": None}
+        return {FIRST: in_order(roots), **vars(self), "_tapes": None, "_settings": None, "_last_shift": (None, None)}
 
 
 def _sides(comparison: Expression) -> tuple[Expression, Any, Any]:

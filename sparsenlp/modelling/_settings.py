@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sparsenlp._types import Vector
-from sparsenlp.model._problem import Problem, Source
+from sparsenlp.model._problem import INFINITE_BOUND, Problem, Source
 from sparsenlp.modelling._expression import Expression
 
 
@@ -58,8 +58,23 @@ class Settings:
             vars(problem).update(last[1], _source=source)
         n, m = problem.n, problem.m
         (start, lb, ub), (cl, cu) = numbers[: 3 * n].reshape(3, n), numbers[3 * n : 3 * n + 2 * m].reshape(2, m)
-        problem._set(start, lb, ub, cl, cu, None, None)
+        if last is not None and _is_plain(numbers[: 3 * n + 2 * m], last[0]) and _are_ordered(lb, ub, cl, cu):
+            problem.x0, problem.lb, problem.ub, problem.cl, problem.cu = start, lb, ub, cl, cu
+        else:
+            problem._set(start, lb, ub, cl, cu, None, None)
         if scaled:
             problem._set_scales(*np.split(numbers[3 * n + 2 * m :], [n]))
         self._last = numbers.tobytes(), dict(vars(problem))
         return problem
+
+
+def _is_plain(numbers: Vector, checked: bytes) -> bool:
+    """Whether each is a moderate number, or the same infinity as in settings that passed the full checks."""
+    before = np.frombuffer(checked, count=len(numbers))
+    return np.count_nonzero((np.abs(numbers) < INFINITE_BOUND) | (np.isinf(before) & (numbers == before))) == len(
+        before
+    )
+
+
+def _are_ordered(lb: Vector, ub: Vector, cl: Vector, cu: Vector) -> bool:
+    return not (np.count_nonzero(lb > ub) or np.count_nonzero(cl > cu))

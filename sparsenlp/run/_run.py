@@ -209,6 +209,8 @@ class Run:
         and may refuse it as a saddle. The columns are those of Iteration from `mu` to `note`.
         """
         form, options, judge = self.form, self.options, self.judge
+        if bordered := getattr(self._functions, "bordered", 0):  # rows that shape the step, and are no constraints
+            y, residual = np.append(y[:-bordered], np.zeros(bordered)), None
         residual = form.lagrangian_gradient(point, y) if residual is None else residual
         on_trust = columns.get("note", "").endswith("w")  # such a step may be taken back, so it sets no units
         if not on_trust:

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparsenlp._ext._model import Evaluator, Tapes
-from sparsenlp._ledger import Ledger
 from sparsenlp._types import Vector
 from sparsenlp.model._form import Form, pushed_inside
 from sparsenlp.model._problem import Problem
@@ -26,7 +25,7 @@ from sparsenlp.run._run import Run
 HIDDEN_NAME = "a long sum"
 
 
-class _Prepared(NamedTuple):
+class Prepared(NamedTuple):
     tapes: Tapes
     parameters: Vector
     hiding: int
@@ -49,11 +48,12 @@ class _Names(Sequence[str]):
 class Hidden:
     """`problem` is what the methods solve: the given one, followed by `count` variables and as many rows.
 
+    `began` is the perf_counter() before compiling.
     `unfinished` is the outcome of the whole solve if compiling was cut short, and otherwise None.
     """
 
     def __init__(self, user_problem: Any, options: Options) -> None:
-        self._began = perf_counter()
+        self.began = perf_counter()
         self.problem = self._given = user_problem._problem()
         self.count = self._lifted = 0
         self.unfinished: Result | None = None
@@ -66,21 +66,16 @@ class Hidden:
             self._give_up(Status.INTERRUPTED, "interrupted from the keyboard")
 
     def _give_up(self, status: Status, message: str) -> None:
-        given, seconds = self._given, perf_counter() - self._began
+        given, seconds = self._given, perf_counter() - self.began
         x = np.clip(given.x0, given.lb, given.ub)
         self.unfinished = Result(x, math.nan, np.zeros(given.m), np.zeros(given.n), status, message)
         self.unfinished.times = {"total": seconds, "derivatives": 0.0, "factorization": 0.0, "other": seconds}
 
-    def charge(self, ledger: Ledger) -> None:
-        """Counts the time since compiling began, in the total and against the limit."""
-        ledger.deadline -= ledger.started - self._began
-        ledger.started = self._began
-
     def _compile(self, given: Problem, source: TapedSource, options: Options) -> None:
-        deadline = math.inf if options.time_limit is None else self._began + options.time_limit
+        deadline = math.inf if options.time_limit is None else self.began + options.time_limit
         second = options.hessian != "limited-memory"
         hiding = HIDE_IN_BOTH if second else HIDE_IN_JACOBIAN
-        given._source = self._source = _Prepared(source.tapes(second, deadline), source.parameters, hiding)
+        given._source = self._source = Prepared(source.tapes(second, deadline), source.parameters, hiding)
         self.count, self._lifted = self._source.tapes.hidden(hiding)
         if self.count:
             self._evaluator = Evaluator(*self._source, options.threads or 0)

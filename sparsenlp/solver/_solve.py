@@ -17,8 +17,10 @@ from sparsenlp.run._run import Callback, Run
 from sparsenlp.run._start import Undefined
 from sparsenlp.run._stopping import Candidate, Stop
 from sparsenlp.solver._auto import auto
+from sparsenlp.solver._culprit import culprits
 from sparsenlp.solver._hidden import Hidden
 from sparsenlp.solver._table import load_method
+from sparsenlp.solver._tracking import leave_tracker, track
 from sparsenlp.solver._verdicts import checked, conflict
 
 WORST_SHOWN = 5
@@ -57,14 +59,17 @@ def solve(
         return hidden.unfinished
     problem, warm_start, callback = hidden.problem, hidden.warm_start(warm_start), hidden.callback(callback)
     with np.errstate(all="ignore"):
+        if callback is None and (tracked := track(problem, settings, warm_start, hidden.began)):
+            return tracked
         run = Run(problem, settings, callback, dict(warm_start._state) if isinstance(warm_start, Result) else {})
-        hidden.charge(run.ledger)
+        run.ledger.restart(settings.time_limit, hidden.began)
         if settings.hessian == "exact" and run.given.hessian_pattern is None:
             raise ValueError("hessian='exact' needs second derivatives, and this problem has none")
         _set_start(run, problem, warm_start)
         if settings.verbose:
             print_problem(hidden.sizes(run))
         result = hidden.result(_result(run, problem, _outcome(run, problem)))
+        leave_tracker(run, problem, result)
     if settings.verbose:
         print_summary(result)
     return result
@@ -96,7 +101,8 @@ def _outcome(run: Run, problem: Any) -> Stop:
     except Undefined as error:
         name = "the objective" if error.row is None else f"constraint {problem.constraint_name(error.row)}"
         what = f"the gradient of {name}" if error.derivative else name
-        return Stop(Status.EVALUATION_ERROR, f"{what} is NaN or infinite at the starting point")
+        where = culprits(problem, run.expand(run.reduced.clip(run.x0)), error.row, error.derivative)
+        return Stop(Status.EVALUATION_ERROR, f"{what} is NaN or infinite at the starting point{where}")
     except OutOfTime:
         return Stop(Status.TIME_LIMIT, f"the limit of {run.options.time_limit:g} seconds was reached")
     except KeyboardInterrupt:
@@ -137,8 +143,7 @@ def _result(run: Run, problem: Any, stop: Stop) -> Result:
     ledger = run.ledger
     result.nit, result.nfactor = max(len(run.history) - 1, 0), ledger.counts["factorizations"]
     result.methods, result.history, result.counts = tuple(run.methods), run.history, dict(ledger.counts)
-    total, spent = ledger.elapsed, {name: ledger.seconds[name] for name in ("derivatives", "factorization")}
-    result.times = {"total": total, **spent, "other": total - sum(spent.values())}
+    result.times = ledger.times()
     result._state = run.state
     return result
 
