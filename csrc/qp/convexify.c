@@ -66,7 +66,6 @@ static snlp_qp_outcome shift_released(snlp_qp_solver *solver) {
     for (int32_t i = 0; i < solver->size; i++)
         if (is_released(solver, i)) released++, last = i;
     if (!released) return shift_all(solver);
-    qp->counts.concurrent_convexifications++;
     double memory = solver->release_shift > 0 ? solver->release_shift : qp->shift;
     double shift = 0, next = released == 1 ? measured_shift(solver, last) : 0;
     if (next == 0) next = snlp_next_shift(qp, 0, memory);
@@ -79,6 +78,7 @@ static snlp_qp_outcome shift_released(snlp_qp_solver *solver) {
         snlp_status status = prepare(solver);
         if (status == SNLP_WRONG_INERTIA) continue;
         solver->release_shift = shift;
+        qp->counts.concurrent_convexifications++;
         return snlp_qp_check(solver, status);
     }
     return shift_all(solver);

@@ -6,8 +6,9 @@
 #include "base/memory.h"
 #include "qp/solver.h"
 
-static const double STEP_ERROR = 1e-10, TO_BOUNDARY = 0.995;
-static const double FAR = 1e6; /* a bound beyond this says nothing about the size of the solution */
+static const double STEP_ERROR = 1e-10, ROUGH_STEP_ERROR = 1e-6, TO_BOUNDARY = 0.995;
+static const double FAR = 1e6;        /* a bound beyond this says nothing about the size of the solution */
+static const double ROWS_LEFT = 1e-2; /* of their first miss, by an inexact solution */
 enum { PATIENCE = 30, SHIFT_TRIALS = 60 };
 
 typedef struct {
@@ -24,8 +25,8 @@ typedef struct {
     bound *bounds, *end;
     double *diagonal; /* with the barrier's terms */
     double *best_w;
+    double *miss; /* of the rows at the center */
     int8_t *best_state;
-    double shift;
     bool recenter;
 } interior;
 
@@ -35,7 +36,7 @@ static void list_bounds(interior *it) {
     snlp_qp *qp = it->qp;
     for (int32_t i = 0; i < it->solver->size; i++) {
         qp->state[i] = qp->lower[i] == qp->upper[i] ? SNLP_AT_LOWER : SNLP_FREE;
-        qp->w[i] = fmin(fmax(qp->center[i], qp->lower[i]), qp->upper[i]);
+        qp->w[i] = fmin(fmax(qp->first_product > 0 ? qp->w[i] : qp->center[i], qp->lower[i]), qp->upper[i]);
         if (qp->state[i]) continue;
         if (isfinite(qp->lower[i])) *it->end++ = (bound){.i = i, .sign = 1, .value = qp->lower[i], .gap = 1, .z = 1};
         if (isfinite(qp->upper[i])) *it->end++ = (bound){.i = i, .sign = -1, .value = qp->upper[i], .gap = 1, .z = 1};
@@ -46,7 +47,7 @@ static void list_bounds(interior *it) {
 static snlp_qp_outcome factor(interior *it) {
     snlp_qp *qp = it->qp;
     double shift = 0;
-    for (int trial = 0; trial < SHIFT_TRIALS; trial++, shift = snlp_next_shift(qp, shift, it->shift)) {
+    for (int trial = 0; trial < SHIFT_TRIALS; trial++, shift = snlp_next_shift(qp, shift, qp->shift)) {
         snlp_qp_outcome outcome = snlp_qp_poll(it->solver);
         if (outcome != SNLP_QP_UNFINISHED) return outcome;
         for (int32_t i = 0; i < it->solver->size; i++) it->diagonal[i] = qp->diagonal[i] + (i < qp->n ? shift : 0);
@@ -54,8 +55,8 @@ static snlp_qp_outcome factor(interior *it) {
         snlp_status status = snlp_system_prepare(it->solver->system, it->diagonal, qp->state);
         if (status == SNLP_WRONG_INERTIA) continue;
         if (shift > 0) {
-            it->shift = shift;
-            qp->counts.concurrent_convexifications++;
+            qp->shift = shift;
+            qp->counts.preconvexifications++;
             for (int32_t j = 0; j < qp->n && !it->recenter; j++) qp->diagonal[j] += shift;
             snlp_qp_fill_gradient(it->solver);
         }
@@ -90,13 +91,33 @@ static snlp_qp_outcome start(interior *it) {
     return outcome;
 }
 
+/* Starts at w. Of each distance and multiplier the larger is kept, and the other grows until their product is right. */
+static void start_near(interior *it) {
+    snlp_qp *qp = it->qp;
+    double gaps = 0, multipliers = 0;
+    snlp_qp_fill_gradient(it->solver);
+    for (bound *b = it->bounds; b < it->end; b++) {
+        b->gap = b->sign * (qp->w[b->i] - b->value);
+        b->z = fmax(b->sign * qp->gradient[b->i], 0);
+        gaps += fmin(b->gap, 1 + fabs(qp->w[b->i])) + qp->first_product;
+        multipliers += (b->gap < 1 ? b->z : 0) + qp->first_product;
+    }
+    const double rate = gaps / multipliers, product = rate * qp->first_product;
+    for (bound *b = it->bounds; b < it->end; b++) {
+        const double excess = b->gap - rate * b->z, larger = fabs(excess) / 2 + sqrt(excess * excess / 4 + product);
+        b->gap = excess > 0 ? larger : product / larger;
+        b->z = qp->first_product / b->gap;
+    }
+}
+
 /* The Newton direction towards the products gap * z = target. */
 static snlp_status direction(interior *it, double target) {
     snlp_qp_solver *solver = it->solver;
     for (int32_t i = 0; i < solver->size; i++) solver->rhs[i] = -it->qp->gradient[i];
     for (const bound *b = it->bounds; b < it->end; b++)
         solver->rhs[b->i] += b->sign * (target - b->second_order - b->z * drift(it, b)) / b->gap;
-    snlp_status status = snlp_system_solve(solver->system, solver->rhs, solver->step, STEP_ERROR);
+    const double error = it->qp->gap_share > 0 ? ROUGH_STEP_ERROR : STEP_ERROR;
+    snlp_status status = snlp_system_solve(solver->system, solver->rhs, solver->step, error);
     for (bound *b = it->bounds; b < it->end; b++) {
         b->d_gap = b->sign * solver->step[b->i] + drift(it, b);
         b->d_z = (target - b->second_order - b->z * b->d_gap) / b->gap - b->z;
@@ -115,8 +136,7 @@ static double longest_step(const interior *it, double fraction) {
 
 static double mean_product(const interior *it, double length) {
     double sum = 0;
-    for (const bound *b = it->bounds; b < it->end; b++)
-        sum += (b->gap + length * b->d_gap) * (b->z + length * b->d_z);
+    for (const bound *b = it->bounds; b < it->end; b++) sum += (b->gap + length * b->d_gap) * (b->z + length * b->d_z);
     return it->end > it->bounds ? sum / (double)(it->end - it->bounds) : 0;
 }
 
@@ -166,6 +186,33 @@ static double optimality_error(interior *it, double *absolute) {
     return isfinite(*absolute) ? fmax(worst, products / (1 + fabs(objective))) : INFINITY;
 }
 
+/* After optimality_error: whether the step from the center is good enough, in the objective and in the rows. */
+static bool is_worth_enough(interior *it) {
+    snlp_qp *qp = it->qp;
+    const double *residual = it->solver->rhs;
+    double error = 0, slope = 0, worth = 0, penalty = 0, first_penalty = 0;
+    for (const bound *b = it->bounds; b < it->end; b++) {
+        const double outside = fmax(b->sign * (b->value - qp->w[b->i]), 0);
+        error += b->z * (b->gap + fabs(drift(it, b)));
+        penalty += outside * outside;
+    }
+    for (int32_t i = 0; i < it->solver->size; i++) {
+        const bool is_row = i >= qp->n && i < qp->n + qp->m;
+        const double moved = is_row ? qp->w[i] : qp->w[i] - qp->center[i];
+        error += qp->state[i] ? 0 : fabs(residual[i] * moved);
+        slope += qp->linear[i] * moved;
+        if (!is_row) continue;
+        worth += fabs(moved * it->miss[i]);
+        penalty += residual[i] * residual[i];
+        first_penalty += it->miss[i] * it->miss[i];
+    }
+    worth += fabs(slope);
+    const double allowed = qp->gap_share * worth, weight = qp->m ? -qp->diagonal[qp->n] : INFINITY;
+    const bool enough = error <= allowed && penalty <= allowed * weight + ROWS_LEFT * ROWS_LEFT * first_penalty;
+    qp->worth = enough ? worth : 0;
+    return enough;
+}
+
 static void remember(interior *it) {
     memcpy(it->best_w, it->qp->w, sizeof(double) * it->solver->size);
     memcpy(it->best_state, it->qp->state, it->solver->size);
@@ -177,15 +224,20 @@ static snlp_qp_outcome iterate(interior *it, int32_t iterations, double toleranc
     snlp_qp *qp = it->qp;
     list_bounds(it);
     remember(it);
-    snlp_qp_outcome outcome = start(it);
+    if (qp->first_product > 0) start_near(it);
+    snlp_qp_outcome outcome = qp->first_product > 0 ? SNLP_QP_UNFINISHED : start(it);
     double least = INFINITY, mark = INFINITY, error_mark = INFINITY;
-    for (int32_t idle = 0; outcome == SNLP_QP_UNFINISHED; iterations--, idle++) {
+    for (int32_t idle = 0, stepped = 0; outcome == SNLP_QP_UNFINISHED; iterations--, idle++, stepped++) {
         if (it->recenter) memcpy(qp->center, qp->w, sizeof(double) * it->solver->size);
         double absolute, error = optimality_error(it, &absolute);
         if (error == INFINITY) break;
         /* Far from a solution the last iterate says most: it may be diverging along a certificate. */
         if (error <= least || least > 1e-5) least = error, remember(it);
         if (error <= tolerance) return SNLP_QP_SOLVED;
+        if (qp->gap_share > 0 && stepped && is_worth_enough(it)) {
+            remember(it);
+            return SNLP_QP_SOLVED;
+        }
         if (absolute < 0.7 * mark) mark = absolute, idle = 0;
         if (error < 0.7 * error_mark) error_mark = error, idle = 0;
         if (iterations <= 0 || idle >= (least < 1e3 * tolerance ? 4 : PATIENCE)) break;
@@ -202,23 +254,31 @@ snlp_qp_outcome snlp_qp_interior(snlp_qp_solver *solver, int32_t iterations, dou
     snlp_qp *qp = solver->qp;
     int64_t size = solver->size, count = 0;
     snlp_qp_begin(solver);
-    snlp_system_relax(solver->system);
+    qp->care = 0; /* the barrier's matrices are unlike those of the working sets */
     for (int32_t i = 0; i < size; i++)
         if (qp->lower[i] != qp->upper[i]) count += !!isfinite(qp->lower[i]) + !!isfinite(qp->upper[i]);
-    interior it = {.solver = solver, .qp = qp, .bounds = SNLP_NEW(bound, count), .diagonal = SNLP_NEW(double, 2 * size),
-                   .best_state = SNLP_NEW(int8_t, size), .shift = qp->shift, .recenter = recenter};
+    interior it = {.solver = solver,
+                   .qp = qp,
+                   .bounds = SNLP_NEW(bound, count),
+                   .best_w = SNLP_ZEROS(double, 2 * size),
+                   .diagonal = solver->barrier_diagonal,
+                   .best_state = SNLP_NEW(int8_t, size),
+                   .recenter = recenter};
     snlp_qp_outcome outcome = snlp_qp_check(solver, SNLP_OUT_OF_MEMORY);
-    if (it.bounds && it.diagonal && it.best_state) {
+    if (it.bounds && it.best_w && it.best_state) {
         it.end = it.bounds;
-        it.best_w = it.diagonal + size;
+        it.miss = it.best_w + size;
+        qp->worth = 0;
+        snlp_qp_multiply(qp, qp->center, it.miss, it.best_w);
         outcome = iterate(&it, iterations, tolerance);
         for (int32_t i = 0; i < size; i++) qp->w[i] = fmin(fmax(it.best_w[i], qp->lower[i]), qp->upper[i]);
+        memcpy(solver->barrier_state, qp->state, size);
         memcpy(qp->state, it.best_state, size);
         if (recenter) memcpy(qp->center, qp->w, sizeof(double) * size);
         snlp_qp_fill_gradient(solver);
     }
     snlp_release(it.bounds);
-    snlp_release(it.diagonal);
+    snlp_release(it.best_w);
     snlp_release(it.best_state);
     return outcome;
 }

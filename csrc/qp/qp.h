@@ -34,12 +34,15 @@ typedef struct {
     const double *linear;        /* (g, 0, 0) */
     const double *lower, *upper; /* infinite for y */
     double *center, *diagonal;
-    double *w, *gradient; /* the iterate; and, on return, the gradient of L there, which is minus the multipliers */
-    int8_t *state;        /* the working set; SNLP_FREE for y, and never where the bounds are equal */
+    double *w, *gradient;    /* the iterate; and, on return, the gradient of L there, which is minus the multipliers */
+    int8_t *state;           /* the working set; SNLP_FREE for y, and never where the bounds are equal */
     double primal_tolerance; /* by which a bound may be broken */
     double dual_tolerance;   /* by which a multiplier may have the wrong sign */
     double longest_step;     /* that a convexification should allow */
     double first_distance;   /* of the interior method's start from the bounds, and of its multipliers from zero */
+    double first_product;    /* if positive, that method starts near w instead, with this distance times multiplier */
+    double gap_share;        /* it may stop once its error in the objective is this share of the worth of its step */
+    double worth;            /* on return from such a stop, and else zero: |g'(x - x0)| + |y|'|Ax0 - s0| */
     double shift;            /* the last one added to all free variables: where the next search begins */
     bool convex;             /* H is known to be positive semidefinite, so that a wrong inertia is rounding error */
     int care;                /* how strict the pivoting has had to become, from 0 to 3 */
@@ -79,12 +82,13 @@ snlp_qp_outcome snlp_qp_pivot(snlp_qp_solver *solver, int32_t rounds, int32_t *f
 /* The primal active-set method, one change at a time, from w moved into its bounds. The objective never rises. */
 snlp_qp_outcome snlp_qp_descend(snlp_qp_solver *solver, int64_t iterations);
 
-/* A predictor-corrector interior method, which ignores w and the working set and ends with a guess at both. With
+/* A predictor-corrector interior method, which ignores the working set and ends with a guess at both. With
  * `recenter` the center follows the iterates, so that the limit solves the program without its diagonal. */
 snlp_qp_outcome snlp_qp_interior(snlp_qp_solver *solver, int32_t iterations, double tolerance, bool recenter);
 
-/* Solves the Newton equations on the working set, with the right-hand side b in place of minus the gradient.
+/* Solves the Newton equations on the working set, or the last ones of the interior method, with the right-hand side b
+ * in place of minus the gradient.
  * SNLP_QP_UNFINISHED, and p is not to be used, where they would need convexifying. */
-snlp_qp_outcome snlp_qp_respond(snlp_qp_solver *solver, const double *b, double *p);
+snlp_qp_outcome snlp_qp_respond(snlp_qp_solver *solver, bool interior, const double *b, double *p);
 
 #endif

@@ -12,8 +12,8 @@ snlp_status snlp_qp_create(snlp_qp *qp, const snlp_symbolic *symbolic, int threa
     if (!solver) return SNLP_OUT_OF_MEMORY;
     int64_t size = solver->size = qp->n + 2 * qp->m;
     solver->qp = qp;
-    solver->convex_state = SNLP_ZEROS(int8_t, 2 * size);
-    solver->terms = SNLP_NEW(double, 3 * size);
+    solver->convex_state = SNLP_ZEROS(int8_t, 3 * size);
+    solver->terms = SNLP_NEW(double, 4 * size);
     snlp_status status = SNLP_OUT_OF_MEMORY;
     if (solver->convex_state && solver->terms) status = snlp_system_create(qp, symbolic, threads, &solver->system);
     if (status) {
@@ -23,6 +23,8 @@ snlp_status snlp_qp_create(snlp_qp *qp, const snlp_symbolic *symbolic, int threa
     solver->barred = solver->convex_state + size;
     solver->rhs = solver->terms + size;
     solver->step = solver->rhs + size;
+    solver->barrier_diagonal = solver->step + size;
+    solver->barrier_state = solver->barred + size;
     *result = solver;
     return SNLP_OK;
 }
@@ -70,9 +72,10 @@ double snlp_qp_evaluate(snlp_qp_solver *solver) {
     return twice / 2;
 }
 
-snlp_qp_outcome snlp_qp_respond(snlp_qp_solver *solver, const double *b, double *p) {
+snlp_qp_outcome snlp_qp_respond(snlp_qp_solver *solver, bool interior, const double *b, double *p) {
     snlp_qp_begin(solver);
-    snlp_status status = snlp_system_prepare(solver->system, solver->qp->diagonal, solver->qp->state);
+    snlp_status status = interior ? snlp_system_prepare(solver->system, solver->barrier_diagonal, solver->barrier_state)
+                                  : snlp_system_prepare(solver->system, solver->qp->diagonal, solver->qp->state);
     if (!status) status = snlp_system_solve(solver->system, b, p, 1e-8);
     if (status == SNLP_WRONG_INERTIA || status == SNLP_NOT_FINITE) return SNLP_QP_UNFINISHED;
     return status ? snlp_qp_check(solver, status) : SNLP_QP_SOLVED;

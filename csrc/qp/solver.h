@@ -9,11 +9,13 @@ struct snlp_qp_solver {
     snlp_system *system;
     int32_t size; /* n + 2m */
     snlp_status status;
-    double release_shift;  /* the last one added to a block of released variables */
-    int8_t *convex_state;  /* the last working set on which the objective was strictly convex */
-    int8_t *barred;        /* bounds whose release was undone at once */
-    double *terms;         /* the magnitudes summed in the gradient */
+    double release_shift; /* the last one added to a block of released variables */
+    int8_t *convex_state; /* the last working set on which the objective was strictly convex */
+    int8_t *barred;       /* bounds whose release was undone at once */
+    double *terms;        /* the magnitudes summed in the gradient */
     double *rhs, *step;
+    double *barrier_diagonal; /* the diagonal and the state of the interior method's last matrix */
+    int8_t *barrier_state;
 };
 
 /* Takes note of the program's values. */

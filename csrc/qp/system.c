@@ -78,8 +78,8 @@ snlp_status snlp_system_create(snlp_qp *qp, const snlp_symbolic *symbolic, int t
     system->values = SNLP_ZEROS(double, 2 * entries + 4 * order + 3 * size);
     system->row_start = SNLP_ZEROS(int64_t, order + 1 + entries);
     system->row_column = SNLP_NEW(int32_t, entries + order);
-    system->border = snlp_border_create(system->order, order < BORDER_CAPACITY ? (int32_t)order : BORDER_CAPACITY,
-                                        BORDER_TOLERANCE);
+    system->border =
+        snlp_border_create(system->order, order < BORDER_CAPACITY ? (int32_t)order : BORDER_CAPACITY, BORDER_TOLERANCE);
     if (!system->values || !system->row_start || !system->row_column || !system->border) return SNLP_OUT_OF_MEMORY;
     system->masked = system->values + entries;
     system->factored = system->masked + entries;

@@ -18,7 +18,7 @@ cdef extern from "qp/qp.h" nogil:
         double *w
         double *gradient
         int8_t *state
-        double primal_tolerance, dual_tolerance, longest_step, first_distance, shift
+        double primal_tolerance, dual_tolerance, longest_step, first_distance, first_product, gap_share, worth, shift
         bint convex
         int care
         snlp_qp_counts counts
@@ -34,7 +34,7 @@ cdef extern from "qp/qp.h" nogil:
     snlp_qp_outcome snlp_qp_pivot(snlp_qp_solver *solver, int32_t rounds, int32_t *faults)
     snlp_qp_outcome snlp_qp_descend(snlp_qp_solver *solver, int64_t iterations)
     snlp_qp_outcome snlp_qp_interior(snlp_qp_solver *solver, int32_t iterations, double tolerance, bint recenter)
-    snlp_qp_outcome snlp_qp_respond(snlp_qp_solver *solver, const double *b, double *p)
+    snlp_qp_outcome snlp_qp_respond(snlp_qp_solver *solver, bint interior, const double *b, double *p)
 
 from libc.string cimport memset
 
@@ -85,6 +85,10 @@ cdef class QPEngine:
         self.qp.shift = value
 
     @property
+    def worth(self):
+        return self.qp.worth
+
+    @property
     def care(self):
         return self.qp.care
 
@@ -132,19 +136,20 @@ cdef class QPEngine:
             outcome = snlp_qp_descend(solver, iterations)
         return self.checked(outcome)
 
-    def interior(self, int32_t iterations, double tolerance, bint recenter):
+    def interior(self, int32_t iterations, double tolerance, bint recenter, double product, double share):
         cdef snlp_qp_solver *solver = self.ready()
+        self.qp.first_product, self.qp.gap_share = product, share
         with nogil:
             outcome = snlp_qp_interior(solver, iterations, tolerance, recenter)
         return self.checked(outcome)
 
-    def respond(self, rhs not None, solution not None):
+    def respond(self, bint interior, rhs not None, solution not None):
         cdef snlp_qp_solver *solver = self.ready()
         cdef int64_t size = self.qp.n + 2 * <int64_t>self.qp.m
         cdef const double *b = doubles(rhs, size)
         cdef double *p = doubles(solution, size, True)
         with nogil:
-            outcome = snlp_qp_respond(solver, b, p)
+            outcome = snlp_qp_respond(solver, interior, b, p)
         return self.checked(outcome)
 
     def book(self, counts):

@@ -10,8 +10,10 @@ from sparsenlp._pattern import Pattern, compress
 from sparsenlp._types import Mask, Vector
 from sparsenlp.kkt import Layout
 from sparsenlp.model._form import empty_pattern
+from sparsenlp.qp._hasty import HastySolver
 from sparsenlp.qp._program import Program, Solution
 from sparsenlp.qp._proximal import ProximalSolver
+from sparsenlp.qp._regularized import SMALL
 
 LEAST_STEP = 1e-2  # the tolerance is relative to the step, down to this size: a scaled problem's variables are near one
 
@@ -51,7 +53,8 @@ class QuadraticSolver:
         hessian = Pattern(np.pad(hessian_pattern.start, (0, extra), "edge"), hessian_pattern.indices)
         self._patterns = hessian, jacobian
         self._no_hessian = np.zeros(hessian.nnz)
-        self._solver = ProximalSolver(Layout(hessian, jacobian, "native"), self.ledger, threads, LEAST_STEP)
+        kind = HastySolver if hessian.lines + 2 * jacobian.lines > SMALL else ProximalSolver
+        self._solver = kind(Layout(hessian, jacobian, "native"), self.ledger, threads, LEAST_STEP)
         self._last: Solution | None = None
 
     def solve(
@@ -89,7 +92,7 @@ class QuadraticSolver:
         )
         first = self._last if start is None else self._widened(start)
         solution = self._solver.solve(program, first, tol, convex or hessian is None, rounds)
-        self._last = solution if solution.status == "optimal" else None
+        self._last = solution if solution.status in ("optimal", "acceptable") else None
         x = solution.x[:n]
         c = self._given_rows.times(jacobian, x)
         violation = np.maximum(np.maximum(cl - c, c - cu), 0.0)

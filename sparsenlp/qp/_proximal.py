@@ -57,6 +57,8 @@ class ProximalSolver:
     Each program is equilibrated, from `units` if set. Sizes below `least_size`, once scaled, are not resolved.
     """
 
+    _patient = True  # whether it may change one bound at a time
+
     def __init__(
         self, layout: Layout, ledger: Ledger, threads: int | None = None, least_size: float = LEAST_SIZE
     ) -> None:
@@ -79,7 +81,7 @@ class ProximalSolver:
         return self.best._replace(status="optimal") if max(self.best.errors) <= tol else self.best
 
     def _search(self) -> None:
-        phases: list[Callable[[], None]] = [
+        phases: list[Callable[[], object]] = [
             self._converge,
             self._cross_over,
             self._seek_feasibility,
@@ -173,16 +175,19 @@ class ProximalSolver:
         share, (x_floor, y_floor) = UNNOTICED * min(self._tol, LOOSEST), self._floors()
         qp.engine.primal_tolerance, qp.engine.dual_tolerance = share * x_floor, share * y_floor
 
-    def _converge(self, persist: bool = False, dual: float = FIRST_WEIGHT) -> None:
-        """Proximal rounds from w, for as long as they gain and, unless `persist`, are cheap."""
+    def _converge(self, persist: bool = False, dual: float = FIRST_WEIGHT) -> bool:
+        """Proximal rounds from w, for as long as they gain and, unless `persist`, are cheap.
+
+        False if one was too costly.
+        """
         qp, primal = self.qp, FIRST_WEIGHT
         last, idle = (math.inf, math.inf, math.inf), 0
         mark, lowest = math.inf, math.inf
         while idle < PATIENCE:
             self._recenter(primal, dual)
-            if not qp.solve_nearby(monotone=not self._convex):
-                if not persist:
-                    return
+            if not qp.solve_nearby(not self._convex, self._patient):
+                if not (persist and self._patient):
+                    return False
                 qp.solve_afresh(INTERIOR_TOLERANCE) if self._convex else self._descend()
             solution = self._record()
             errors, shifted = solution.errors, bool((qp.diagonal > primal).any())
@@ -207,6 +212,7 @@ class ProximalSolver:
             last, mark = errors, min(mark, max(errors))
             if descending:
                 lowest, persist = solution.objective, persist or not self._convex
+        return True
 
     def _extend_step(self) -> None:
         """A shift holds each round back. This follows its step on, to the minimum of the objective or to a bound."""

@@ -18,7 +18,9 @@ SOLVED, UNFINISHED, NOT_CONVEXIFIED = range(3)
 
 FEW_FAULTS, DESCENT_STEPS = 30, 150  # beyond these, the interior method is the cheaper way to a working set
 PIVOT_ROUNDS, INTERIOR_STEPS = 40, 200
-SMALL = 3000
+WARM_INTERIOR_STEPS = 40  # by then a cold start would have arrived
+SMALL = 3000  # unknowns, up to which a hundred changes of one bound cost less than the interior method
+SAME_OBJECTIVE = 1e-12  # a relative rise that is only rounding error
 
 
 class RegularizedQP:
@@ -47,6 +49,11 @@ class RegularizedQP:
         self.lower[self.x], self.upper[self.x], self.lower[self.s], self.upper[self.s] = lb, ub, cl, cu
         self.state[np.isinf(np.where(self.state < 0, self.lower, self.upper))] = FREE
         self.state[self.lower == self.upper] = AT_LOWER
+
+    @property
+    def bounds(self) -> int:
+        """How many the interior method keeps away from, but at least one."""
+        return max(1, int((np.isfinite([self.lower, self.upper]) & (self.lower < self.upper)).sum()))
 
     def regularize(self, primal: float, dual: float) -> None:
         """Resets the diagonal, and with it every convexification."""
@@ -79,13 +86,24 @@ class RegularizedQP:
     def descend(self, steps: int = DESCENT_STEPS) -> bool:
         return self._run(self.engine.descend, steps)
 
-    def interior(self, tolerance: float, recenter: bool) -> bool:
-        return self._run(self.engine.interior, INTERIOR_STEPS, tolerance, recenter)
+    def interior(self, tolerance: float, recenter: bool, product: float = 0.0, share: float = 0.0) -> bool:
+        """`product` and `share` are the first_product and the gap_share of qp.h."""
+        return self._run(
+            self.engine.interior,
+            WARM_INTERIOR_STEPS if product else INTERIOR_STEPS,
+            tolerance,
+            recenter,
+            product,
+            share,
+        )
 
-    def respond(self, rhs: Vector) -> Vector:
-        """The solution of the Newton equations on the working set for any right-hand side; NaN if not convex."""
+    def respond(self, rhs: Vector, interior: bool = False) -> Vector:
+        """The solution of the Newton equations for any right-hand side; NaN if not convex.
+
+        They are those of the working set, or the last ones of the interior method.
+        """
         solution = np.empty(len(rhs))
-        return solution if self._run(self.engine.respond, rhs, solution) else np.full(len(rhs), math.nan)
+        return solution if self._run(self.engine.respond, interior, rhs, solution) else np.full(len(rhs), math.nan)
 
     def solve_nearby(self, monotone: bool = False, patient: bool = True) -> bool:
         """Solves the program by changes to the working set, unless that would take many.
@@ -96,7 +114,7 @@ class RegularizedQP:
         self.convexify()
         start = self.w.copy(), self.state.copy(), self.diagonal.copy()
         ceiling = self.engine.evaluate() if monotone else math.inf
-        if self.pivot() and (not monotone or self.engine.evaluate() <= ceiling + 1e-12 * abs(ceiling)):
+        if self.pivot() and (not monotone or self.engine.evaluate() <= ceiling + SAME_OBJECTIVE * abs(ceiling)):
             return True
         self.w[:], self.state[:], self.diagonal[:] = start
         if self.engine.faults > FEW_FAULTS or not (patient or len(self.w) <= SMALL):
@@ -106,13 +124,16 @@ class RegularizedQP:
 
     def solve_afresh(self, tolerance: float, patient: bool = True) -> bool:
         """Solves the program by the interior method and a crossover. Failing that, w is the best point at hand."""
-        converged = self.interior(tolerance, recenter=False)
-        interior = self.w.copy(), self.state.copy()
+        return self.cross_over(self.interior(tolerance, recenter=False), patient)
+
+    def cross_over(self, converged: bool, patient: bool) -> bool:
+        """From the interior method's guess at the working set. If that fails, its point is kept, had it converged."""
+        interior = self.w.copy(), self.state.copy(), self.diagonal.copy()
         self.move_to_working_set()
         if self.solve_nearby(patient=patient or not converged):
             return True
         if converged:
-            self.w[:], self.state[:] = interior
+            self.w[:], self.state[:], self.diagonal[:] = interior
             self.engine.evaluate()
         return False
 

@@ -79,20 +79,95 @@ def assert_stationary(model, result):
     assert sparsenlp.solve(model, "ipm", warm_start=result).fun == pytest.approx(result.fun, abs=1e-6)
 
 
-@pytest.mark.parametrize(
-    "options",
-    [{"convexify": name} for name in ("diagonal", "full-diagonal", "two-stage", "inertia-controlling")]
-    + [{"temporary_constraints": True}],
-    ids=str,
-)
-def test_each_preconvexification(options):
+PRECONVEXIFICATIONS = [
+    {"convexify": name} for name in ("diagonal", "full-diagonal", "two-stage", "inertia-controlling")
+]
+
+
+@pytest.mark.parametrize("options", [*PRECONVEXIFICATIONS, {"temporary_constraints": True}], ids=str)
+def test_each_preconvexification_converges(options):
     counts = {"preconvexifications": 0, "concurrent_convexifications": 0}
     for seed in range(8):
         result = sparsenlp.solve(model := nonconvex(seed), "dcpdsqp", **options)
         assert_stationary(model, result)
-        counts = {name: count + result.counts[name] for name, count in counts.items()}
+        counts = {name: count + result.counts.get(name, 0) for name, count in counts.items()}
     assert min(counts.values()) > 0
     np.testing.assert_allclose(sparsenlp.solve(hs071().problem(), "dcpdsqp", **options).x, HS071_X, atol=1e-6)
+
+
+def first_subproblem(mu=1e-2, **options):
+    """Variable 0 leads the constraint, 1 is convex and 2 is concave. Returns the subproblem, its direction and data."""
+    model = Small(
+        lambda x: x[0] ** 2 + 2 * x[1] ** 2 - 3 * x[2] ** 2, [1, 1, 1], lambda x: [(1, 4 * x[0] + x[1] + x[2], 1)]
+    )
+    run = Run(model.problem(), Options({"scaling": False, **options}), None, {})
+    with np.errstate(all="ignore"):
+        form, point, y = run.begin()
+    subproblem = DynamicSubproblem(run, form)
+    subproblem.restart(point, y, False)
+    return subproblem, subproblem.direction(point, y + 1, Merit(form, y, mu), 1.0), point, run.ledger.counts
+
+
+@pytest.mark.parametrize(
+    ("options", "shifted", "released"),
+    [
+        ({"convexify": "diagonal"}, [0, 1, 2], 0),
+        ({"convexify": "full-diagonal"}, [0, 1, 2], 0),
+        ({"convexify": "two-stage"}, [1, 2], 0),
+        ({"convexify": "inertia-controlling"}, [2], 0),
+        ({"temporary_constraints": True}, [2], 1),
+    ],
+    ids=str,
+)
+def test_each_preconvexification_shifts_its_own_variables(options, shifted, released):
+    subproblem, _, _, counts = first_subproblem(**options)
+    assert list(np.flatnonzero(subproblem.qp.diagonal[:3] > 1e-6)) == shifted
+    assert (counts["preconvexifications"], counts["concurrent_convexifications"]) == (1, released)
+
+
+@pytest.mark.parametrize("method", ["diagonal", "full-diagonal"])
+def test_the_direction_is_newtons_on_the_shifted_merit_function(method):
+    mu, y, J = 1e-2, 1.0, np.array([[4.0, 1, 1]])
+    subproblem, d, point, _ = first_subproblem(mu, convexify=method)
+    sigma, pi = subproblem.shift, (point.c - 1) / mu
+    H = np.diag([2.0, 4, -6]) + sigma * np.eye(3) + 2 * J.T @ J / mu
+    hessian = np.block([[H, -J.T], [-J, np.full((1, 1), mu * (1 + sigma * (method == "full-diagonal")))]])
+    gradient = np.r_[point.gradient + J.T @ (2 * pi - y), mu * (y - pi)]
+    assert np.r_[d.x, d.y] == pytest.approx(np.linalg.solve(hessian, -gradient), rel=1e-6)
+
+
+def rocket(steps):
+    """Goddard's, whose thrust is singular over an arc: an exact subproblem makes it jump between its bounds."""
+    model, t = sparsenlp.Model(), np.linspace(0, 1, steps + 1)
+    h, v = model.variable(steps + 1, lb=1, start=1), model.variable(steps + 1, lb=0, start=t * (1 - t))
+    m = model.variable(steps + 1, lb=0.6, ub=1, start=1 - 0.4 * t)
+    thrust, dt = model.variable(steps + 1, lb=0, ub=3.5, start=1.75), model.variable(lb=0, start=1 / steps)
+    push = (thrust - 310 * v**2 * np.exp(-500 * (h - 1))) / m - 1 / h**2
+    for state, rate, first in (h, v, 1), (v, push, 0), (m, -2 * thrust, 1):
+        model.constraint(state[1:] == state[:-1] + dt / 2 * (rate[1:] + rate[:-1]))
+        model.constraint(state[0] == first)
+    model.constraint(m[-1] == 0.6)
+    model.maximize(h[-1])
+    return model
+
+
+def test_a_large_cold_start_solves_its_subproblems_inexactly():
+    result = sparsenlp.solve(rocket(800), "dcpdsqp", max_iter=150)
+    assert result.status == "optimal" and result.fun == pytest.approx(1.01283, abs=2e-5)  # as published for COPS
+    assert 0 < result.counts["interior_iterations"] < 15 * result.nit
+
+
+def test_a_shift_of_all_variables_is_not_counted_as_concurrent():
+    model, rng = sparsenlp.Model(), np.random.default_rng(0)
+    x = model.variable(4000, lb=-1, ub=1)
+    model.minimize((rng.normal(size=4000) * x - 5 * x * np.roll(x, 1)).sum())
+    run = Run(model._problem(), Options({}), None, {})
+    with np.errstate(all="ignore"):
+        form, point, y = run.begin()
+    subproblem = DynamicSubproblem(run, form)
+    subproblem._load(point, y, Merit(form, y, 1e-6))
+    subproblem.qp.interior(1e-6, False)
+    assert run.ledger.counts["preconvexifications"] > 0 == run.ledger.counts["concurrent_convexifications"]
 
 
 def test_dynamic_convexification_factors_less_often():

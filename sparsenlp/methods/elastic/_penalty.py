@@ -14,6 +14,9 @@ GROWTH, LARGEST = 10.0, 1e20
 SATURATED = 0.9  # the share of the penalty beyond which a multiplier asks for more
 PATIENCE = 5  # steps with such a multiplier, before the penalty rises without waiting for the inner iteration
 CEILING = 10.0  # on the violation, relative to the first
+BALANCED = 1e-6  # the share of the multipliers that the gradient of the Lagrangian may keep, in a certificate
+DROWNED = 0.1  # of what the test for infeasibility overlooks, the pull of the objective beyond which no rise can help
+FOLLOWING = 0.5  # what each rise leaves of the violation, at most, on the way to a degenerate point
 DIVERGED, NEARLY_FEASIBLE = 1e3, 1e-5  # the multipliers over the gradient, and the violation, near a degenerate point
 
 
@@ -25,6 +28,7 @@ class Penalty:
         self._ceiling = CEILING * max(total_violation(problem.form, first.point.c), 1.0)
         self._waited = 0
         self._violations: list[float] = []  # at each rise
+        self._balanced = first.y  # the last multipliers whose pulls on the free variables all but cancelled
 
     def runs_away(self, trial: Iterate) -> bool:
         """Whether the penalty is too low to keep the iterates near the constraints."""
@@ -33,6 +37,8 @@ class Penalty:
 
     def is_low(self, iterate: Iterate, solved: bool) -> bool:
         """The test (45). Call it once for each step, and say whether the inner iteration is over."""
+        if self._is_balanced(iterate):
+            self._balanced = iterate.y
         self._waited = self._waited + 1 if self._saturated(iterate) else 0
         return self._waited >= (1 if solved else PATIENCE) and not self._drowns_objective(iterate)
 
@@ -56,17 +62,26 @@ class Penalty:
         if len(self._violations) < 3:
             return
         size, (first, second, last) = largest(iterate.y[~self._problem.form.linear_rows]), self._violations[-3:]
-        following = last < min(NEARLY_FEASIBLE, 0.5 * second) and second < 0.5 * first
+        following = last < min(NEARLY_FEASIBLE, FOLLOWING * second) and second < FOLLOWING * first
         grown = size > 2 * self._problem.penalty / GROWTH and size > DIVERGED * largest(iterate.point.gradient) > 0
         if following and grown and is_feasible(self._run):
             message = "the point is feasible, but the gradients of its active constraints cancel: multipliers diverge"
-            raise Stop(Status.DEGENERATE, message, iterate.y / largest(iterate.y))
+            y = iterate.y if self._is_balanced(iterate) or not self._balanced.any() else self._balanced
+            raise Stop(Status.DEGENERATE, message, y / largest(y))
+
+    def _is_balanced(self, iterate: Iterate) -> bool:
+        """The last steps toward a degenerate point are lost in rounding, and can spoil the multipliers."""
+        form, x, size = self._problem.form, iterate.point.x, largest(iterate.y)
+        if not size > DIVERGED * largest(iterate.point.gradient):
+            return False
+        pull = form.lagrangian_gradient(iterate.point, iterate.y) / size
+        return largest(np.clip(pull, x - form.ub, x - form.lb)) <= BALANCED
 
     def _drowns_objective(self, iterate: Iterate) -> bool:
         """Whether the objective can no longer keep the violation from a stationary point."""
         problem, point = self._problem, iterate.point
         pull = dot(np.abs(point.gradient), np.maximum(1.0, np.abs(point.x)))
-        drowned = pull < 0.1 * STATIONARY * problem.penalty * total_violation(problem.form, point.c)
+        drowned = pull < DROWNED * STATIONARY * problem.penalty * total_violation(problem.form, point.c)
         return problem.penalty >= LARGEST or (drowned and not is_feasible(self._run))
 
     def _saturated(self, iterate: Iterate) -> bool:

@@ -32,7 +32,7 @@ class Step(NamedTuple):
 
     @property
     def solved(self) -> bool:
-        return self.feasible and max(self.solution.errors) <= SOLVED
+        return self.feasible and (self.solution.status == "acceptable" or max(self.solution.errors) <= SOLVED)
 
     def held(self, form: Form, x: Vector) -> Indices:
         """The working set's bounds (-1 lower, +1 upper) that x is on. The sides of the trust region are left out."""

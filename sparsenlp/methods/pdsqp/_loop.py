@@ -10,7 +10,7 @@ from sparsenlp._types import Vector
 from sparsenlp.methods.pdsqp._dynamic import DynamicSubproblem
 from sparsenlp.methods.pdsqp._merit import Direction, Step, extend, flexible_search
 from sparsenlp.methods.pdsqp._parameters import Parameters, projected
-from sparsenlp.methods.pdsqp._subproblem import LEAST_CURVATURE, Subproblem
+from sparsenlp.methods.pdsqp._subproblem import Subproblem
 from sparsenlp.model._form import Form, Point
 from sparsenlp.run._result import Status
 from sparsenlp.run._run import Run
@@ -19,7 +19,10 @@ from sparsenlp.run._stopping import Errors, Stop
 
 INFEASIBLE_SLOPE = 1e-5  # tau_inf
 PATIENCE = 4  # iterations without progress
-NUDGES = 1e-2, 1e-1
+NUDGES = 1e-2, 1e-1  # the relative distances of the restarts
+UNCHANGED, STEADY = 1e-13, 1e-4  # relative changes: of an iterate that is rounding error, and of a violation at rest
+SAME_POINT = 1e-6  # a warm start this near the last iterate has its working set: the answer may be an earlier iterate
+LEFT_OVER = 0.1  # of the violation, what a larger mu may leave in the linearized constraints
 
 
 def pdsqp(run: Run) -> NoReturn:
@@ -35,8 +38,9 @@ def _solve(run: Run, kind: type[Subproblem]) -> NoReturn:
     form, point, y = run.begin()
     subproblem = kind(run, form)
     run.check(point, y)
-    x, working_set, care = run.state.get("sqp", (None, (), 0))
-    if run.warm and len(working_set) == len(subproblem.qp.state) and np.array_equal(x, point.x):
+    x, working_set, care = run.state.get("sqp", (np.empty(0), (), 0))
+    fits = (len(x), len(working_set)) == (form.n, len(subproblem.qp.state))
+    if run.warm and fits and largest(x / form.unit - point.x) <= SAME_POINT * max(1.0, largest(point.x)):
         subproblem.qp.state[:], subproblem.qp.engine.care = working_set, care
     else:
         subproblem.restart(point, y, run.warm)
@@ -61,7 +65,7 @@ def _iterate(run: Run, subproblem: Subproblem, point: Point, y: Vector) -> tuple
         d = _direction(subproblem, parameters, point, y)
         step = flexible_search(parameters.merit, parameters.penalty, point, y, d, subproblem.correction)
         subproblem.learn(d, step.alpha)
-        if step.trials == 1 and step.alpha == 1 and subproblem.shift > LEAST_CURVATURE:
+        if step.trials == 1 and step.alpha == 1 and subproblem.may_be_short:
             step = extend(parameters.merit, point, step, d)
         gradient = form.lagrangian_gradient(step.point, step.y)
         kind = parameters.update(step, gradient)
@@ -92,7 +96,7 @@ def _direction(subproblem: Subproblem, parameters: Parameters, point: Point, y: 
         return d
     looser = merit._replace(mu=min(merit.mu * change / usual, 1.0))
     d = subproblem.direction(point, y, looser, residual)
-    allowed = 2 * merit.mu * change + 0.1 * largest(subproblem.form.excess(point.c))
+    allowed = 2 * merit.mu * change + LEFT_OVER * largest(subproblem.form.excess(point.c))
     if looser.mu * largest(y + d.y - merit.estimate) <= allowed:
         parameters.merit, parameters.penalty = looser, max(parameters.penalty, looser.mu)
         return d
@@ -103,19 +107,19 @@ def _direction(subproblem: Subproblem, parameters: Parameters, point: Point, y: 
 def _report(run: Run, subproblem: Subproblem, taken: Step, gradient: Vector, **columns: Any) -> Errors:
     point, y = taken.point, taken.y
     run.ledger.counts[f"{columns['note']}_iterates"] += 1
-    run.state["sqp"] = point.x, subproblem.qp.state.copy(), subproblem.qp.engine.care
+    run.state["sqp"] = point.x * subproblem.form.unit, subproblem.qp.state.copy(), subproblem.qp.engine.care
     if not point.gradient.any():  # where the objective is flat, zero multipliers are exact
         y, gradient = np.zeros_like(y), point.gradient
     return run.check(point, y, gradient, shift=subproblem.shift, alpha=taken.alpha, trials=taken.trials, **columns)
 
 
 def _is_unchanged(old: Vector, new: Vector) -> bool:
-    return bool((np.abs(new - old) <= 1e-13 * np.abs(old)).all())
+    return bool((np.abs(new - old) <= UNCHANGED * np.abs(old)).all())
 
 
 def _violation_is_stationary(form: Form, before: Point, point: Point) -> bool:
     excess, old = form.excess(point.c), form.excess(before.c)
     size = math.sqrt(dot(excess, excess))
-    if abs(size - math.sqrt(dot(old, old))) > 1e-4 * size:
+    if abs(size - math.sqrt(dot(old, old))) > STEADY * size:
         return False
     return projected(form, point, form.transposed_times(point, excess / size)) <= INFEASIBLE_SLOPE

@@ -43,7 +43,7 @@ class Parameters:
         """Classifies the new iterate as V, O, M or F, and acts on it."""
         form, estimate, mu = self.merit
         eta, omega = residuals(form, step.point, step.y, gradient)
-        self.residual = max(eta, omega)
+        self.residual, allowed = max(eta, omega), mu * largest(step.y - estimate)
         if eta + CROSS_WEIGHT * omega <= self._v_bound / 2:
             kind, estimate, self._v_bound = "V", step.y, self._v_bound / 2
         elif CROSS_WEIGHT * eta + omega <= self._o_bound / 2:
@@ -57,7 +57,7 @@ class Parameters:
         if not step.relaxed:
             self.penalty = max(self.penalty / 2, self.merit.mu)
         # A full step that leaves a small violation nearly as it was is held back by the regularization.
-        if step.alpha >= 1 and 0.5 * self._violation < eta < SMALL_VIOLATION and omega < eta:
+        if step.alpha >= 1 and 0.5 * self._violation < eta < SMALL_VIOLATION and (omega < eta or allowed > 0.5 * eta):
             self.tighten(10)
         elif eta > max(self._violation, self._alarming):  # M may be unbounded below, with so weak a penalty
             self.tighten(10)

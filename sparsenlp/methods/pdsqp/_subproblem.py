@@ -5,6 +5,7 @@ import numpy as np
 from sparsenlp._ext._vectors import dot, largest
 from sparsenlp._types import Vector
 from sparsenlp.kkt import Layout
+from sparsenlp.methods.pdsqp._inexact import InexactSolver
 from sparsenlp.methods.pdsqp._merit import LONGEST_STEP, Direction, Merit
 from sparsenlp.model._form import Form, Point
 from sparsenlp.qp._regularized import AT_LOWER, AT_UPPER, FREE, SMALL, RegularizedQP
@@ -16,6 +17,9 @@ LEAST_CURVATURE = 1e-8  # lambda_min
 EXACT, INEXACT = 1e-9, 1e-4  # the subproblem's tolerances, relative to the residuals of the iterate
 HASTY_ROUNDS = 7  # of block pivoting, in `auto`: beyond them, a warm ipm is the faster way
 TRUSTED_DISTANCE = 1e-3  # from a bound that a warm start's multiplier may call active
+LEAST_RESIDUAL, LEAST_TOLERANCE = 1e-8, 1e-11  # below these, rounding errors keep the subproblem from following
+FAR_TOO_LONG = 10.0  # times the longest step: such a direction is computed again, with damping
+SHORT = 0.2  # a step length that shows the model to be poor
 
 
 class Subproblem:
@@ -32,11 +36,13 @@ class Subproblem:
         layout = run.layout(*patterns) if run.options.backend in ("auto", "native") else Layout(*patterns, "native")
         self.qp = RegularizedQP(layout, run.ledger, run.options.threads)
         self._damping, self._inexact, self._settled = 0.0, INEXACT, False
+        self._large = InexactSolver(self.qp)
         self._hasty = run.warm and run.options.method == "auto" and len(self.qp.w) > SMALL
 
     def restart(self, point: Point, y: Vector, trust_multipliers: bool) -> None:
         """Guesses the working set: the bounds that are reached or broken, and those nearer than their multipliers."""
         qp, form, self._damping = self.qp, self.form, 0.0
+        self._large.reset()
         z, reach = -form.lagrangian_gradient(point, y), TRUSTED_DISTANCE * trust_multipliers
         for part, value, lower, upper, pull in (
             (qp.x, point.x, form.lb, form.ub, z),
@@ -47,14 +53,14 @@ class Subproblem:
 
     def direction(self, point: Point, y: Vector, merit: Merit, residual: float) -> Direction:
         """A direction in which the merit function falls. The smaller the residual, the more exact it is."""
-        size, closeness = max(1.0, largest(point.x)), min(1.0, max(residual, 1e-8))
+        size, closeness = max(1.0, largest(point.x)), min(1.0, max(residual, LEAST_RESIDUAL))
         self._load(point, y, merit)
         self._set_tolerances(largest(self.form.excess(point.c)), closeness)
         longest = self.qp.engine.longest_step = LONGEST_STEP * size
         self._force = largest(self.form.lagrangian_gradient(point, y))
         self._least_shift = max(self._damping, LEAST_CURVATURE * closeness / size)
         d = self._convexified_direction(point, y, merit)
-        if largest(d.x) > 10 * longest and self._force > 10 * self._least_shift * longest:
+        if largest(d.x) > FAR_TOO_LONG * longest and self._force > FAR_TOO_LONG * self._least_shift * longest:
             self._least_shift = self._damping = self._force / longest
             d = self._convexified_direction(point, y, merit)
         return d
@@ -63,17 +69,22 @@ class Subproblem:
         """How the last direction would change, on its working set, were the constraints higher by `error`."""
         rhs = np.zeros(len(self.qp.w))
         rhs[self.qp.y] = -error
-        return self.qp.respond(rhs)[self.qp.x]
+        return self.qp.respond(rhs, self._large.is_interior)[self.qp.x]
 
     def learn(self, d: Direction, alpha: float) -> None:
         """After a short step, solves exactly and, as Levenberg does, adds curvature that would have made it longer."""
-        self._inexact = INEXACT if alpha >= 0.2 else 0.0
+        self._inexact = INEXACT if alpha >= SHORT else 0.0
         if alpha == 1:
             self._damping /= 10
-        elif alpha < 0.2 and (square := dot(d.x, d.x)):
+        elif alpha < SHORT and (square := dot(d.x, d.x)):
             curvature = dot(d.x, self.form.hessian_times(self._hessian, d.x)) / square + self.shift
             curvature = min(max(curvature, self._least_shift), self._force / largest(d.x))
             self._damping = curvature / (4 * max(alpha, 1e-8))
+
+    @property
+    def may_be_short(self) -> bool:
+        """Whether a shift held the last direction back. Doubled, an interior one would run into bounds."""
+        return self.shift > LEAST_CURVATURE and not self._large.is_interior
 
     @property
     def shift(self) -> float:
@@ -112,13 +123,15 @@ class Subproblem:
         return d
 
     def _solve(self, y: Vector) -> Direction:
-        qp = self.qp
+        qp, tolerance = self.qp, max(1e-2 * self.qp.engine.dual_tolerance, LEAST_TOLERANCE)
         qp.w[:] = qp.center
         qp.w[qp.y] = y
         if self._hasty:
             qp.convexify()
             if not qp.pivot(HASTY_ROUNDS):
                 raise Stop(Status.STALLED, "the active set has changed too much for SQP to pay")
+        elif len(qp.w) > SMALL:
+            self._large.solve(y, tolerance, careful=not self._inexact)
         elif not qp.solve_nearby(patient=False):
-            qp.solve_afresh(max(1e-2 * qp.engine.dual_tolerance, 1e-11), patient=False)
+            qp.solve_afresh(tolerance, patient=False)
         return Direction(qp.w[qp.x].copy(), qp.w[qp.y] - y, qp.w[qp.s] - qp.center[qp.s])
