@@ -119,9 +119,8 @@ def _cautions(file: NlFile) -> list[str]:
 
 def _names(path: str | None, count: int, optional: int, notes: list[str]) -> list[str] | None:
     """A .row file goes on with the names of the objectives."""
-    if path is None:
+    if path is None or not (lines := read_lines(path)):  # Pyomo writes empty files when it has no names to give
         return None
-    lines = read_lines(path)
     if count <= len(lines) <= count + optional:
         return [line.strip() for line in lines[:count]]
     notes.append(f"{path} is ignored: it has {len(lines)} names, where {count + optional} are expected")

@@ -137,3 +137,9 @@ def test_a_defined_variable_must_come_before_its_use(read):
 def test_damaged_gzip_data(read):
     with pytest.raises(ValueError, match="gzip data are truncated"):
         read(gzip.compress(CLEAN)[:-9], "model.nl.gz")
+
+
+@pytest.mark.filterwarnings("error")
+def test_empty_files_of_names_are_no_fault(read, tmp_path):
+    (tmp_path / "model.col").touch()
+    assert read(CLEAN).variable_name(0) == "x[0]"
