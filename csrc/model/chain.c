@@ -88,25 +88,42 @@ static void collect_reached(const snlp_chain *chain, int32_t row, int32_t *reach
     snlp_collect_reached(model, chain->first.columns, reached, line);
 }
 
-static snlp_status prepare_jacobian(snlp_chain *chain, int32_t *readers, snlp_collector *line) {
+static bool any_readers(const snlp_model *model, const int32_t *readers) {
+    for (int32_t t = 0; t < snlp_intermediates(model); t++)
+        if (readers[t]) return true;
+    return false;
+}
+
+/* Where a Hessian will follow each Jacobian and both cut the same sums, one G serves them. */
+static snlp_status prepare_gradients(snlp_chain *chain, snlp_hiding hiding, int32_t *readers, snlp_collector *line) {
+    snlp_model *model = chain->model;
+    count_rows(chain, readers);
+    chain->shared = hiding == SNLP_HIDE_IN_BOTH && chain->hidden.count == chain->lifted && any_readers(model, readers);
+    if (chain->shared) {
+        snlp_count_partners(model, readers);
+        snlp_spread_readers(model, chain->second.columns, 1, readers);
+        return snlp_gradients_prepare(&chain->second, model, readers, line, NULL, NULL);
+    }
+    const snlp_status status = snlp_gradients_prepare(&chain->first, model, readers, line, NULL, NULL);
+    if (status || chain->hidden.count == chain->lifted) return status;
+    count_columns(chain, readers);
+    return snlp_gradients_prepare(&chain->second, model, readers, line, NULL, NULL);
+}
+
+static snlp_status prepare_jacobian(snlp_chain *chain, snlp_hiding hiding, int32_t *readers, snlp_collector *line) {
     snlp_model *model = chain->model;
     const int32_t hidden = (int32_t)chain->hidden.count;
-    count_rows(chain, readers);
-    snlp_status status = snlp_gradients_prepare(&chain->first, model, readers, line, NULL, NULL);
-    if (!status && hidden > chain->lifted) {
-        count_columns(chain, readers);
-        status = snlp_gradients_prepare(&chain->second, model, readers, line, NULL, NULL);
-    }
+    snlp_status status = prepare_gradients(chain, hiding, readers, line);
+    const snlp_gradients *first = chain->shared ? &chain->second : &chain->first;
     if (!status && !snlp_lines_init(&chain->jacobian, model->m + hidden)) status = SNLP_OUT_OF_MEMORY;
     for (int32_t row = 0, next = 0; !status && row < model->m; row++) {
         if (next < chain->reversed.count && row == chain->reversed.items[next])
             collect_reached(chain, row, readers, line), next++;
-        else snlp_collect_row(&chain->first, model, row, line);
+        else snlp_collect_row(first, model, row, line);
         status = snlp_append_within_limit(model, &chain->jacobian, line);
     }
     for (int32_t k = 0; !status && k < hidden; k++) {
-        snlp_collect_row(k < chain->lifted ? &chain->first : &chain->second, model, model->m + chain->hidden.items[k],
-                         line);
+        snlp_collect_row(k < chain->lifted ? first : &chain->second, model, model->m + chain->hidden.items[k], line);
         snlp_collect(line, model->n + k);
         status = snlp_append_within_limit(model, &chain->jacobian, line);
     }
@@ -123,7 +140,7 @@ snlp_status snlp_chain_init(snlp_chain *chain, snlp_model *model, snlp_hiding hi
         choose_reversed(chain))
         status = hiding == SNLP_HIDE_NOTHING ? SNLP_OK : hide(chain, hiding, readers);
     if (!status && !snlp_collector_init(&line, model->n + (int32_t)chain->hidden.count)) status = SNLP_OUT_OF_MEMORY;
-    if (!status) status = prepare_jacobian(chain, readers, &line);
+    if (!status) status = prepare_jacobian(chain, hiding, readers, &line);
     snlp_collector_free(&line);
     snlp_release(readers);
     return status;

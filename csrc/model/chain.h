@@ -21,6 +21,7 @@ typedef struct {
     int32_t lifted;
     SNLP_LIST(int32_t) reversed; /* the constraints that are differentiated in reverse, in order */
     snlp_gradients first, second; /* G for the Jacobian and for the Hessian */
+    bool shared;                  /* the second serves both */
     snlp_lines jacobian, hessian;
     snlp_lines users, mirror; /* the transposes of second.lines, where they are used singly, and of W */
     int32_t *user_origin, *mirror_origin;

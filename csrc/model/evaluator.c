@@ -118,7 +118,7 @@ static bool init_chain_rule(snlp_evaluator *self) {
         return false;
     if (!chain) return true;
     return init_gradients(&self->first, &chain->first) &&
-           (self->hidden == self->lifted || init_gradients(&self->second, &chain->second));
+           ((self->hidden == self->lifted && !chain->shared) || init_gradients(&self->second, &chain->second));
 }
 
 snlp_evaluator *snlp_evaluator_create(const snlp_model *model, const snlp_chain *chain, const double *parameters,
@@ -320,8 +320,9 @@ void snlp_evaluate_first(snlp_evaluator *self, const double *x, double *gradient
     double *sum = self->workers[0].chain.sum;
     need_local(self);
     snlp_gradients_fill(&self->first, &self->at, sum);
-    if (self->hidden > self->lifted) need_second_gradients(self);
-    snlp_chain_first(self->chain, &self->at, &self->first, &self->second, sum, self->adjoints, gradient, jacobian);
+    if (self->hidden > self->lifted || self->chain->shared) need_second_gradients(self);
+    const snlp_gradient_values *first = self->chain->shared ? &self->second : &self->first;
+    snlp_chain_first(self->chain, &self->at, first, &self->second, sum, self->adjoints, gradient, jacobian);
 }
 
 /* Sets the multiplier of every row. Those of the lifted sums are taken from y only if `columns` names them. */

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+enum { SHORT_LINE = 12 }; /* too short to repay the test for consecutive columns */
+
 bool snlp_gradients_init(snlp_gradients *gradients, const snlp_model *model) {
     *gradients = (snlp_gradients){.columns = SNLP_NEW(int32_t, snlp_intermediates(model))};
     if (gradients->columns) memset(gradients->columns, -1, (size_t)snlp_intermediates(model) * sizeof(int32_t));
@@ -166,9 +168,12 @@ void snlp_add_gradient(const snlp_gradient_values *gradients, int32_t intermedia
 }
 
 static inline void add_input(const snlp_gradient_values *gradients, int32_t n, int32_t input, double factor,
-                             double *sum) {
+                             double *restrict sum) {
+    const snlp_lines *lines = &gradients->pattern->lines;
     if (input < n) sum[input] += factor;
-    else snlp_add_gradient(gradients, input - n, 0, factor, sum);
+    else if (snlp_line_length(lines, input - n) > SHORT_LINE) snlp_add_gradient(gradients, input - n, 0, factor, sum);
+    else if (factor != 0)
+        for SNLP_ENTRIES(k, lines, input - n) sum[lines->index.items[k]] += factor * gradients->values[k];
 }
 
 void snlp_add_row(const snlp_gradient_values *gradients, const snlp_local *at, int32_t row, double *sum) {

@@ -18,7 +18,7 @@ from sparsenlp.model._form import Given, Point
 from sparsenlp.model._problem import Problem
 from sparsenlp.model._reformulations import Scaled, WithoutFixed
 from sparsenlp.qp._regularized import RegularizedQP
-from sparsenlp.run._gauge import Gauge
+from sparsenlp.run._gauge import Errors, Gauge
 from sparsenlp.run._iteration import Iteration
 from sparsenlp.run._options import Options
 from sparsenlp.run._result import Result, Status
@@ -32,11 +32,12 @@ MOST_STEPS = 8  # Newton's method that has not converged by then began too far a
 CONTRACTION = 0.5  # of each step's length by the next, from the second on: what shows that they approach one solution
 REGULARIZATION = 1e-10  # of the rows. It keeps dependent ones solvable, and each step leaves that share of its error.
 QP_TOLERANCE = 1e-13  # for the bounds and multipliers of a step, in the scaled form
-LAST_STEP = 1e-4  # of each variable's own value: the error that it leaves is about the square of that,
-NOISE = 1e-10  # unless the step is this share of the variable's size, as where it is zero
-MARGIN = 1e-2  # of the tolerance, which covers sizes that were taken a little way off
-ROUNDING = 1e-13  # an error that passes without that margin, if it meets the tolerance
-NEARBY = 0.2  # a little way: this relative change of any variable, parameter or bound
+LAST_STEP = 1e-4  # of a variable's own value: a Newton step so small leaves an error of about the square of that
+NOISE = 1e-10  # of a variable's size: a step or an error that counts as none, as where the variable is zero
+MARGIN = 1e-2  # of the tolerance: it covers sizes that were taken nearby,
+NEARBY = 0.2  # within this relative change of every variable, parameter and bound
+WIDE_MARGIN = 1e-4  # covers any sizes, since a variable's cannot fall below a hundredth of its typical magnitude
+ROUNDING = 1e-13  # an error that needs no margin, if it meets the tolerance
 WEAK = 1e-6  # of its usual size: a multiplier so small may hide a saddle, which the usual way looks for
 
 
@@ -52,12 +53,16 @@ class _Measure(NamedTuple):
 class _Lasting(Scaled):
     """A scaled form whose bounds can change. It unscales each point once."""
 
-    _last: tuple[Vector | None, Vector] = None, np.empty(0)
+    _last: tuple[Vector, Vector]
+
+    def point_at(self, x: Vector, unscaled: Vector) -> Point | None:
+        """The differentiated point, moved into its bounds. None if it does not exist."""
+        self._last = self.clip(x), self.inner.clip(unscaled)
+        point = self.evaluate(self._last[0])
+        return point if point.finite and self.differentiate(point) else None
 
     def unscaled(self, x: Vector) -> Vector:
-        if x is not self._last[0]:
-            self._last = x, super().unscaled(x)
-        return self._last[1]
+        return self._last[1] if x is self._last[0] else super().unscaled(x)
 
     def set_bounds(self, problem: Problem) -> None:
         inner = self.inner
@@ -74,6 +79,15 @@ class _Visit(NamedTuple):
     y: Vector
     residual: Vector
     step: float | None
+
+
+def _has_settled(x: Vector, moves: Vector, before: Vector, gauge: Gauge) -> bool:
+    """Whether the error that each variable has left is small, by its last step or by the rate of its last two.
+
+    This rests on no size of the objective, so it holds however the parameters have changed that.
+    """
+    allowed, noise = LAST_STEP * np.abs(x), NOISE * gauge.variables.value
+    return not np.count_nonzero((moves > allowed + noise) & (moves**3 > (LAST_STEP * allowed + noise) * before**2))
 
 
 class _Tracker:
@@ -128,17 +142,15 @@ class _Tracker:
         return True
 
     def _iterate(self, problem: Any, options: Options, start: Result) -> Result | None:
-        form, qp, free = self._form, self._qp, self._free
-        point = form.evaluate(form.clip(np.asarray(start.x)[free] / form.unit))
-        y = start.y * self._y_to_pull
-        if not form.differentiate(point):
+        form, qp, free, measure = self._form, self._qp, self._free, start._state.get("measure")
+        x, y = np.asarray(start.x, float)[free], start.y * self._y_to_pull
+        if (point := form.point_at(x / form.unit, x)) is None:
             return None
-        origin, pull = np.zeros((2, len(qp.w)))
+        origin, pull = np.zeros(len(qp.w)), np.zeros(len(qp.w))
         pull[qp.x], pull[qp.s] = np.asarray(start.z)[free] * self._x_to_pull, y
         qp.regularize(0.0, REGULARIZATION)
         qp.engine.care, limit = 0, np.inf
-        trail = [_Visit(point, y, form.lagrangian_gradient(point, y), None)]
-        measure = start._state.get("measure")
+        trail, before = [_Visit(point, y, form.lagrangian_gradient(point, y), None)], x
         for count in range(min(MOST_STEPS, options.max_iter)):
             origin[qp.x], origin[qp.s] = point.x, point.c
             np.subtract(self._bounds, origin, out=qp.vectors[1:3])
@@ -146,23 +158,20 @@ class _Tracker:
                 qp.state[:] = np.where(self._movable & (pull > qp.lower), pull >= qp.upper, -1)
             if (step := self._step(point, y)) is None or not (length := largest(step)) <= limit:
                 return None
-            x, y = point.x + step, qp.w[qp.y].copy()
-            held = qp.state[qp.x]
-            point = form.evaluate(np.where(held, np.where(held < 0, form.lb, form.ub), form.clip(x)))
-            if not (point.finite and form.differentiate(point)):
+            x, y = point.x + step + qp.state[qp.x], qp.w[qp.y].copy()  # what is held ends exactly on its bound
+            if (point := form.point_at(x, x * form.unit)) is None:
                 return None
             trail.append(_Visit(point, y, form.lagrangian_gradient(point, y), length))
-            limit = CONTRACTION * length if count else np.inf
-            noise = NOISE * (measure or self).gauge.variables.value
-            if np.count_nonzero(np.abs(step) > LAST_STEP * np.abs(point.x) + noise):
-                continue
-            measure = self._measure(measure, problem, point, y)
-            if answer := self._verdict(options, measure.gauge, trail[-1]):
-                if self._is_weak(measure.gauge):
-                    return None
-                result = self._result(answer, measure.gauge, trail, -1.0 if problem.maximize else 1.0)
-                result._state = {**start._state, "measure": measure}
-                return result
+            limit, moves = CONTRACTION * length if count else np.inf, np.abs(step)
+            if _has_settled(point.x, moves, before if count else moves, (measure or self).gauge):
+                measure, errors = self._measured(measure, problem, options.tol, trail[-1])
+                if answer := self._verdict(options, errors, trail[-1]):
+                    if self._is_weak(measure.gauge):
+                        return None
+                    result = self._result(answer, measure.gauge, trail, -1.0 if problem.maximize else 1.0)
+                    result._state = {**start._state, "measure": measure}
+                    return result
+            before = moves
         return None
 
     def _step(self, point: Point, y: Vector) -> Vector | None:
@@ -175,28 +184,31 @@ class _Tracker:
         solved = qp.pivot() and not (largest(qp.diagonal[qp.x]) or largest(qp.diagonal[qp.s]))
         return qp.w[qp.x] if solved else None
 
-    def _measure(self, known: _Measure | None, problem: Any, point: Point, y: Vector) -> _Measure:
-        """Takes the sizes anew unless all is nearly as it was, and the curvature if the Hessian's scale has changed."""
-        data = np.concatenate([problem._source.parameters, problem.lb, problem.ub, problem.cl, problem.cu])
-        entries = largest(self._hessian)
+    def _measured(self, known: _Measure | None, problem: Any, tol: float, last: _Visit) -> tuple[_Measure, Errors]:
+        """Takes the sizes anew if that could matter, and the curvature too if the Hessian's scale has changed."""
+        (point, y, residual, _), entries = last, largest(self._hessian)
         as_curved = known is not None and abs(entries - known.entries) <= NEARBY * known.entries
+        if known and as_curved and (errors := known.gauge.errors(point, y, residual)).worst <= WIDE_MARGIN * tol:
+            return known, errors
+        data = np.concatenate([problem._source.parameters, problem.lb, problem.ub, problem.cl, problem.cu])
         if known and as_curved and known.gauge.distance(point.x, known.x) <= NEARBY:
             changes = np.abs(data / known.data - 1)  # NaN where both are zero, or infinite
             if not np.count_nonzero(changes > NEARBY):
-                return known
+                return known, errors
         gauge = Gauge.__new__(Gauge)
         vars(gauge).update(vars((known or self).gauge), form=self._form)
         gauge.renew(point, y, np.inf if as_curved else -1.0)
-        return _Measure(gauge, point.x, data, known.entries if known and as_curved else entries)
+        entries = known.entries if known and as_curved else entries
+        return _Measure(gauge, point.x, data, entries), gauge.errors(point, y, residual)
 
     def _is_weak(self, gauge: Gauge) -> bool:
         qp = self._qp
         prices = np.concatenate([gauge.variables.price, gauge.rows.price, gauge.rows.price])
         return bool(np.count_nonzero(qp.state[(np.abs(qp.gradient) < WEAK * prices) & self._movable]))
 
-    def _verdict(self, options: Options, gauge: Gauge, last: _Visit) -> Candidate | None:
+    def _verdict(self, options: Options, errors: Errors, last: _Visit) -> Candidate | None:
         point, y, residual, _ = last
-        errors, inner = gauge.errors(point, y, residual), self._form.inner_point(point)
+        inner = self._form.inner_point(point)
         answer = Candidate(self._form, inner.x, inner.f, inner.c, errors, point.x, y, residual)
         limit = max(MARGIN * options.tol, min(options.tol, ROUNDING))
         return answer if errors.worst <= limit and answer.meets(options) else None
