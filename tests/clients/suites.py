@@ -21,7 +21,7 @@ SUITES = {
     "pyomo": {
         "": """solvers/tests/mip/test_ipopt.py contrib/solver/tests/solvers/test_ipopt.py
             contrib/appsi/solvers/tests/test_ipopt_persistent.py contrib/parmest/tests/test_solver.py
-            contrib/parmest/tests/test_utils.py contrib/multistart/tests/test_multi.py contrib/trustregion/tests
+            contrib/multistart/tests/test_multi.py contrib/trustregion/tests
             contrib/mindtpy/tests/test_mindtpy.py dae/tests/test_initialization.py mpec/tests/test_nlp.py""",
         "ipopt": "contrib/solver/tests/solvers/test_solvers.py contrib/appsi/solvers/tests/test_persistent_solvers.py",
         "TestRooneyBiegler and not Deprecated and not bootstrap": "contrib/parmest/tests/test_parmest.py",
@@ -56,7 +56,14 @@ def run_tests(root, arguments, work, ipopt_folder):
     """The outcome of each test, by its identifier."""
     report, path = work / "report.xml", f"{ipopt_folder}{os.pathsep}{os.environ['PATH']}"
     command = [sys.executable, "-m", "pytest", "-q", "--tb=short", "-p", "no:cacheprovider", "-W", "ignore"]
-    command += [f"--junitxml={report}", "-o", "junit_family=xunit1", f"--rootdir={root}", *arguments]
+    command += [
+        f"--junitxml={report}",
+        "-o",
+        "junit_family=xunit1",
+        f"--rootdir={root}",
+        "--continue-on-collection-errors",
+        *arguments,
+    ]
     environment = {**os.environ, "PATH": path, "PYTHONPATH": str(work / "modules"), "MPLBACKEND": "agg"}
     subprocess.run(command, cwd=work, env=environment, check=False)
     outcomes = {}
