@@ -94,7 +94,9 @@ def _first_order(run: Run) -> Stop:
             if stop.status in (Status.INFEASIBLE, Status.DEGENERATE):
                 stop.answer = stop.answer or judge.last
                 claims.append(stop)
-            if stop.status not in SETBACKS or judge.acceptable() or _is_proven(run, stop):
+            if _is_proven(run, stop):  # even if an iterate far out seemed feasible, beside its huge terms
+                return stop
+            if stop.status not in SETBACKS or judge.acceptable():
                 break
     except (OutOfTime, Undefined):
         if not claims:

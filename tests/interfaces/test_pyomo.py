@@ -58,6 +58,11 @@ def test_termination_conditions(solver):
     assert condition(model) == "unbounded"
     model.x.setlb(0)
     assert condition(model) == "infeasible"
+    model = pe.ConcreteModel()  # the objective falls along two rows that never meet
+    model.x, model.y = pe.Var(), pe.Var()
+    model.f = pe.Objective(expr=model.y)
+    model.above, model.below = pe.Constraint(expr=model.y >= model.x), pe.Constraint(expr=model.y <= model.x - 1)
+    assert condition(model) == "infeasible"
 
 
 def test_named_expressions_and_conditions(solver):
