@@ -2,7 +2,12 @@
 
 #include <string.h>
 
-enum { SHORT_LINE = 12 }; /* too short to repay the test for consecutive columns */
+#include "base/interrupt.h"
+
+enum {
+    SHORT_LINE = 12,    /* too short to repay the test for consecutive columns */
+    LINES_PER_POLL = 32 /* so that reading the clock costs nothing beside them */
+};
 
 bool snlp_gradients_init(snlp_gradients *gradients, const snlp_model *model) {
     *gradients = (snlp_gradients){.columns = SNLP_NEW(int32_t, snlp_intermediates(model))};
@@ -110,6 +115,7 @@ static bool refuses(snlp_model *model, int64_t entries) {
 }
 
 snlp_status snlp_append_within_limit(snlp_model *model, snlp_lines *pattern, snlp_collector *line) {
+    if (pattern->lines % LINES_PER_POLL == 0 && snlp_interrupted()) return SNLP_INTERRUPTED;
     if (refuses(model, pattern->index.count + line->count)) return SNLP_TOO_LARGE;
     return snlp_lines_append(pattern, line) ? SNLP_OK : SNLP_OUT_OF_MEMORY;
 }

@@ -45,3 +45,16 @@ void snlp_template_lift(snlp_builder *builder, snlp_template source, const int32
     }
     snlp_release(outcomes);
 }
+
+void snlp_template_accumulate(snlp_builder *builder, snlp_template source, int64_t lag, int32_t *inputs) {
+    const int64_t nodes = builder->nodes.count;
+    snlp_expression *outcomes = SNLP_NEW(snlp_expression, source.length);
+    if (!outcomes) builder->failed = true;
+    for (int64_t k = 0; k < source.elements && !builder->failed; k++) {
+        snlp_expression sum = instantiate(builder, source, k, outcomes);
+        if (k >= lag) sum = snlp_apply(builder, OP_ADD, snlp_input(builder, inputs[k - lag]), sum, 0);
+        inputs[k] = snlp_lift(builder, sum);
+        builder->nodes.count = nodes;
+    }
+    snlp_release(outcomes);
+}

@@ -26,4 +26,7 @@ void snlp_template_add(snlp_builder *builder, snlp_template source, const int32_
 void snlp_template_lift(snlp_builder *builder, snlp_template source, const int32_t *targets, const double *weights,
                         int32_t count, int32_t *inputs);
 
+/* Makes an intermediate of each element plus the intermediate `lag` places before it: running sums. */
+void snlp_template_accumulate(snlp_builder *builder, snlp_template source, int64_t lag, int32_t *inputs);
+
 #endif

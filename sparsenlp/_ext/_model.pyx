@@ -51,6 +51,7 @@ cdef extern from "model/template.h" nogil:
     void snlp_builder_init(snlp_builder *, int32_t, int32_t)
     void snlp_builder_free(snlp_builder *)
     void snlp_template_add(snlp_builder *, snlp_template, const int32_t *, const double *)
+    void snlp_template_accumulate(snlp_builder *, snlp_template, int64_t, int32_t *)
     void snlp_template_lift(snlp_builder *, snlp_template, const int32_t *, const double *, int32_t, int32_t *)
 
 cdef extern from "model/evaluator.h" nogil:
@@ -188,6 +189,17 @@ cdef class Tapes:
 
     cdef pattern(self, const snlp_lines *lines, int32_t count):
         return borrow(self, lines.start, count + 1, "int64"), borrow(self, lines.items, lines.start[count], "int32")
+
+    def prepare(self, int hiding, bint second, double seconds):
+        """Finds the patterns now, or raises TimeoutError after so many seconds."""
+        global compile_deadline
+        compile_deadline = snlp_seconds() + seconds
+        try:
+            self.chain(hiding)
+            if second:
+                self.check(snlp_chain_prepare_hessian(self.chain(hiding)), "Hessian")
+        finally:
+            compile_deadline = INFINITY
 
     def hidden(self, int hiding):
         """How many sums are hidden, and how many of them are lifted."""
@@ -373,6 +385,13 @@ cdef class Builder:
             &self.builder, source, indices(targets, len(targets), count), reals(weights, len(targets)), count,
             indices(inputs, count, 1)
         )
+        self.inputs = max(self.inputs, inputs.max(initial=-1) + 1)
+        return inputs
+
+    def accumulate(self, steps, int32_t count, int32_t lag):
+        cdef snlp_template source = self.template(steps, count)
+        inputs = zeros(count, "int32")
+        snlp_template_accumulate(&self.builder, source, max(lag, 1), indices(inputs, count, 1))
         self.inputs = max(self.inputs, inputs.max(initial=-1) + 1)
         return inputs
 

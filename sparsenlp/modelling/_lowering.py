@@ -99,7 +99,7 @@ def _intermediates(roots: Sequence[Expression], order: list[Expression], deadlin
         size: float = 1 + (max if node._op == "join" else sum)([sizes.get(id(part), 1) for part in node._operands])
         if node._op == "sums":
             size *= max(1, len(node._data.sources) / max(1, node.size))
-        if size > _REPEATED_NODES and uses[id(node)] > 1:
+        if node._op == "cumsum" or (size > _REPEATED_NODES and uses[id(node)] > 1):
             lifted.add(id(node))
         sizes[id(node)] = 1 if id(node) in lifted else size
     inside: set[int] = set()  # what becomes part of a template
@@ -152,6 +152,9 @@ class _Lowering:
     def lift(self, node: Expression) -> None:
         if node._op == "matmul":
             self._inputs[id(node)] = self._product(*node._operands)
+        elif node._op == "cumsum":
+            steps = self._template(node._operands[0], np.arange(node.size))
+            self._inputs[id(node)] = self._builder.accumulate(steps, node.size, node.size // len(node))
         elif node._op == "join":
             self._inputs[id(node)] = np.concatenate([self._lifted(operand) for operand in node._operands])
         else:

@@ -12,6 +12,7 @@ from sparsenlp.modelling._expression import numpy as np
 
 Combine = Callable[[Expression, Expression], Expression]
 SHORT_AXIS = 4  # a sum over at most so many entries is written out, so that it stays inside its term
+_LONG_SCAN = 16  # longer running sums go one by one, so that a single hidden variable can stand for all before it
 
 
 def _along_last(reduce: Callable[[Expression], Expression]) -> Callable[..., Expression]:
@@ -60,6 +61,8 @@ def _scan(combine: Combine, a: Expression) -> Expression:
     length = len(a)
     if length < 2:
         return a
+    if combine is UFUNCS["add"] and length > _LONG_SCAN:
+        return Expression("cumsum", a.shape, (a,), None, a._owner)
     odd = _scan(combine, combine(a[: length - 1 : 2], a[1::2]))
     even = combine(odd[: (length - 1) // 2], a[2::2])
     places = np.concatenate([[0], np.arange(1, length, 2), np.arange(2, length, 2)])

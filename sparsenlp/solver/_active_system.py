@@ -6,6 +6,7 @@ first refined by Newton's method. Every test here compares like with like, and n
 Variables and constraints are treated as one list of n + m values, each with two bounds and a multiplier.
 """
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from sparsenlp._types import Mask, Vector
-from sparsenlp.linalg import ldl
+from sparsenlp.linalg import AccuracyWarning, ldl
 from sparsenlp.model._form import Form
 
 MOST_ROUNDS = 10  # from a solved point Newton's method needs two or three, unless the matrix tends to a singular one
@@ -47,8 +48,10 @@ class ActiveSystem:
         self._visit(x, y)
         self._first = self._previous = np.array([self._values, self._multipliers])
         self.upper = self._multipliers > 0
-        self.held = self._guess()
-        self._refine()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)  # the tests that follow say more
+            self.held = self._guess()
+            self._refine()
 
     def _visit(self, x: Vector, y: Vector) -> None:
         form = self._form

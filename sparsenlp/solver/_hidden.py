@@ -76,6 +76,7 @@ class Hidden:
         second = options.hessian != "limited-memory"
         hiding = HIDE_IN_BOTH if second else HIDE_IN_JACOBIAN
         given._source = self._source = Prepared(source.tapes(second, deadline), source.parameters, hiding)
+        self._source.tapes.prepare(hiding, second, deadline - perf_counter())
         self.count, self._lifted = self._source.tapes.hidden(hiding)
         if self.count:
             self._evaluator = Evaluator(*self._source, options.threads or 0)

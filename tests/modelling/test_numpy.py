@@ -121,7 +121,8 @@ special.log_ndtr(60 * x - 50) / 99; special.gammaln(3 * x) + special.gamma(x - 2
 special.betaln(x, x.T)
 special.xlogy(x, x) + special.entr(x) * special.rel_entr(x, x.T); special.exprel(x - 0.5) + np.sinc(x - x[0, 0])
 special.logsumexp(x, axis=1) * special.logsumexp(x + 800, b=x) / 800; special.softmax(x, 0) + special.log_softmax(x)
-np.cumsum(x) ** 2; np.cumprod(x, 1); np.var(x, axis=0, ddof=1) + np.std(x); np.average(x, 0, x[1]); x.max(1) * x.min()
+np.cumsum(x) ** 2; np.cumsum(np.tile(x**2, 4), 1)[:, ::3] * x[0, 0]; x.cumsum(0) ** 2
+np.cumprod(x, 1); np.var(x, axis=0, ddof=1) + np.std(x); np.average(x, 0, x[1]); x.max(1) * x.min()
 np.linalg.norm(x, 3, axis=0) + np.linalg.norm(x, 1) + np.linalg.norm(x[0], np.inf); np.polyval(x[0], x[1])
 np.cross(x[:, :3], x[0, :3] ** 2); np.outer(x[0], x[1]) + np.diag(x[2]) + np.tril(x); np.kron(x[:2, :2], x[0])
 np.convolve(x[0], x[1, :2], "same") + np.convolve([1, 2, 3, 4], x[2], "same"); np.einsum("ij,kj,k->i", x, x, x[0])
