@@ -65,7 +65,7 @@ def _picked(array: Expression, positions: Any) -> Any:
 
 def _with_zeros(array: Any, move: Callable[[Any], Any]) -> Expression:
     def fill(parts: list[Any]) -> Any:
-        moved = move(parts[0] + 1)
+        moved = move(np.asarray(parts[0] + 1))
         return np.where(moved == 0, parts[1], moved - 1)
 
     return joined([array, 0.0], fill)

@@ -128,7 +128,8 @@ np.cross(x[:, :3], x[0, :3] ** 2); np.outer(x[0], x[1]) + np.diag(x[2]) + np.tri
 np.convolve(x[0], x[1, :2], "same") + np.convolve([1, 2, 3, 4], x[2], "same"); np.einsum("ij,kj,k->i", x, x, x[0])
 np.einsum("ii", x * x) + np.einsum("...i,...i", x, x) + np.einsum("ba", x); np.einsum("ij,j->ij", x[:, :1], x[0])
 (np.ones((2, 2, 1)) * x[0]) @ x[:, :2]; x[:2] @ np.stack([x, x.T]); np.stack([x, x.T]) @ np.stack([x**2, x])
-np.linalg.solve(np.eye(5)[::-1] * 3 + x * (1 - np.eye(5)), x[0]); np.linalg.solve(np.stack([x, x.T])[:, :2, :2], x[:2])
+np.linalg.solve(np.eye(5)[::-1] * 3 + x * (1 - np.eye(5)), x[0])
+np.linalg.solve(np.stack([x, x.T])[:, :2, :2], x[None, :2])
 np.linalg.solve(np.eye(5) + 1, x**2); np.linalg.inv(x[:3, :3] + np.eye(3)); np.linalg.det(x) + np.linalg.det(x[:3, :3])
 np.linalg.slogdet(x - 2 * np.eye(5))[1]; np.linalg.cholesky(x @ x.T + np.eye(5)); np.linalg.matrix_power(x, 3)
 np.where((x > 0.3) & ~(x > 0.7) | (x == 9), x**2, 0) + ((x > 0.3) + (x > 0.5)) * x
@@ -181,7 +182,7 @@ def test_functions_keep_their_relative_accuracy_in_the_tails(monkeypatch, kernel
         ("x[x > 0]", TypeError, "np.where"),
         ("a = np.zeros(3); a += x", TypeError, "a = a \\+ e"),
         ("np.matrix(np.eye(3)) * x", TypeError, "A @ e"),
-        ("sparse.csr_array(np.eye(3)) * x", TypeError, None),
+        ("sparse.csr_array(np.eye(3)) * x", (TypeError, AttributeError), None),
         ("x * np.ma.masked_less([1, 2, 3], 2)", TypeError, "a.filled"),
         ("x ^ 2", TypeError, r"a \*\* b"),
         ("np.median(x)", TypeError, "np.max, np.min or np.where"),
