@@ -5,7 +5,8 @@
 #include "qp/solver.h"
 
 static const double ROUNDING = 1e-14;
-enum { FEW_FAULTS = 30 };
+/* Block pivoting may cycle. It gives up by when the interior method would have been cheaper. */
+enum { FEW_FAULTS = 30, CHEAP_IDLE = 6, COSTLY_IDLE = 2, COSTLY_ROUNDS = 12 };
 
 /* The bound that a value of a free variable breaks by more than the tolerance, or SNLP_FREE. */
 static int8_t broken_bound(const snlp_qp *qp, int32_t i, double value) {
@@ -43,7 +44,7 @@ static int32_t mend_all(snlp_qp_solver *solver) {
 
 /* A round that mends few faults costs only updates, so it earns more patience. */
 static bool is_worth_a_round(int32_t round, int32_t idle, int32_t fewest) {
-    return fewest <= FEW_FAULTS ? idle < 6 : round < 12 && idle < 2;
+    return fewest <= FEW_FAULTS ? idle < CHEAP_IDLE : round < COSTLY_ROUNDS && idle < COSTLY_IDLE;
 }
 
 snlp_qp_outcome snlp_qp_pivot(snlp_qp_solver *solver, int32_t rounds, int32_t *fewest) {

@@ -9,12 +9,14 @@
 
 static const double FIRST_SHIFT = 1e-4, SMALLEST_SHIFT = 1e-20, LARGEST_SHIFT = 1e40, ROUNDING_SHIFT = 1e-12;
 static const double STEP_ERROR = 1e-11;
+/* Near a shift that once worked the trials go up gently, and elsewhere fast. */
+static const double SLOW_GROWTH = 8, FAST_GROWTH = 100;
 enum { RELEASE_TRIALS = 6 };
 
 double snlp_next_shift(const snlp_qp *qp, double failed, double memory) {
     if (qp->convex) return failed == 0 ? ROUNDING_SHIFT : 100 * failed;
     if (failed == 0) return memory > 0 ? fmax(SMALLEST_SHIFT, memory / 3) : FIRST_SHIFT;
-    return failed * (memory > 0 && failed < 100 * memory ? 8 : 100);
+    return failed * (memory > 0 && failed < FAST_GROWTH * memory ? SLOW_GROWTH : FAST_GROWTH);
 }
 
 static snlp_status prepare(snlp_qp_solver *solver) {

@@ -9,7 +9,15 @@
 static const double STEP_ERROR = 1e-10, ROUGH_STEP_ERROR = 1e-6, TO_BOUNDARY = 0.995;
 static const double FAR = 1e6;        /* a bound beyond this says nothing about the size of the solution */
 static const double ROWS_LEFT = 1e-2; /* of their first miss, by an inexact solution */
-enum { PATIENCE = 30, SHIFT_TRIALS = 60 };
+/* Rows that resist for this many steps may conflict, and would drive the multipliers up. A step that leaves the second
+ * share of their miss will do, if the miss is what matters in the objective. */
+enum { ENOUGH_STEPS = 8 };
+static const double ROWS_NEARED = 0.5;
+static const double SHORT_PREDICTOR = 0.1; /* the whole second-order term of a shorter one would mislead */
+static const double NEAR_SOLUTION = 1e-5;  /* the error from which the best iterate is kept, and not the last */
+static const double PROGRESS = 0.7;        /* what a step must leave of an error, not to count as idle */
+static const double NEARLY_MET = 1e3;      /* tolerances, within which idle steps mean that rounding has won */
+enum { PATIENCE = 30, LAST_PATIENCE = 4, SHIFT_TRIALS = 60 };
 
 typedef struct {
     int32_t i;
@@ -149,7 +157,7 @@ static snlp_status take_step(interior *it) {
         for (bound *b = it->bounds; b < it->end; b++) {
             /* Tapia's indicator: at an active bound the gap vanishes faster than the multiplier. */
             b->active = b->d_gap / b->gap < b->d_z / b->z;
-            b->second_order = (predicted < 0.1 ? predicted : 1) * b->d_gap * b->d_z;
+            b->second_order = (predicted < SHORT_PREDICTOR ? predicted : 1) * b->d_gap * b->d_z;
         }
         status = direction(it, mean * ratio * ratio * ratio);
     }
@@ -187,12 +195,13 @@ static double optimality_error(interior *it, double *absolute) {
 }
 
 /* After optimality_error: whether the step from the center is good enough, in the objective and in the rows. */
-static bool is_worth_enough(interior *it) {
+static bool is_worth_enough(interior *it, int32_t steps) {
     snlp_qp *qp = it->qp;
     const double *residual = it->solver->rhs;
-    double error = 0, slope = 0, worth = 0, penalty = 0, first_penalty = 0;
+    double products = 0, error = 0, slope = 0, worth = 0, penalty = 0, first_penalty = 0;
     for (const bound *b = it->bounds; b < it->end; b++) {
         const double outside = fmax(b->sign * (b->value - qp->w[b->i]), 0);
+        products += b->z * b->gap;
         error += b->z * (b->gap + fabs(drift(it, b)));
         penalty += outside * outside;
     }
@@ -209,8 +218,10 @@ static bool is_worth_enough(interior *it) {
     worth += fabs(slope);
     const double allowed = qp->gap_share * worth, weight = qp->m ? -qp->diagonal[qp->n] : INFINITY;
     const bool enough = error <= allowed && penalty <= allowed * weight + ROWS_LEFT * ROWS_LEFT * first_penalty;
-    qp->worth = enough ? worth : 0;
-    return enough;
+    const bool nears_rows = steps >= ENOUGH_STEPS && penalty <= ROWS_NEARED * ROWS_NEARED * first_penalty &&
+                            (error + worth) * weight <= ROWS_LEFT * first_penalty;
+    qp->worth = enough ? worth : nears_rows ? fmax(worth, products) : 0;
+    return qp->worth > 0;
 }
 
 static void remember(interior *it) {
@@ -232,15 +243,15 @@ static snlp_qp_outcome iterate(interior *it, int32_t iterations, double toleranc
         double absolute, error = optimality_error(it, &absolute);
         if (error == INFINITY) break;
         /* Far from a solution the last iterate says most: it may be diverging along a certificate. */
-        if (error <= least || least > 1e-5) least = error, remember(it);
+        if (error <= least || least > NEAR_SOLUTION) least = error, remember(it);
         if (error <= tolerance) return SNLP_QP_SOLVED;
-        if (qp->gap_share > 0 && stepped && is_worth_enough(it)) {
+        if (qp->gap_share > 0 && stepped && is_worth_enough(it, stepped)) {
             remember(it);
             return SNLP_QP_SOLVED;
         }
-        if (absolute < 0.7 * mark) mark = absolute, idle = 0;
-        if (error < 0.7 * error_mark) error_mark = error, idle = 0;
-        if (iterations <= 0 || idle >= (least < 1e3 * tolerance ? 4 : PATIENCE)) break;
+        if (absolute < PROGRESS * mark) mark = absolute, idle = 0;
+        if (error < PROGRESS * error_mark) error_mark = error, idle = 0;
+        if (iterations <= 0 || idle >= (least < NEARLY_MET * tolerance ? LAST_PATIENCE : PATIENCE)) break;
         qp->counts.interior_iterations++;
         outcome = factor(it);
         if (outcome != SNLP_QP_UNFINISHED) break;

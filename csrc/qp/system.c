@@ -11,6 +11,10 @@
 enum { BORDER_CAPACITY = 100, REFINEMENTS = 10, SMALL_ORDER = 1000 };
 static const double MASKED = INFINITY; /* in place of a diagonal entry */
 static const double BORDER_TOLERANCE = 1e-13, POOR_ERROR = 1e-8;
+static const double NO_CURVATURE = 1e-100; /* of a slack: the inverse of less would swamp its row */
+static const double SLOW_REFINEMENT = 0.5; /* a step that leaves more of the error is the last */
+static const double BEARABLE_ERROR = 1e-3; /* in a few solves in a row, since each next step mends the last */
+enum { BEARABLE_SOLVES = 4 };
 /* The matrix is most often quasi-definite, and then needs no pivoting. Delaying its tiny pivots can fill it in. */
 static const double THRESHOLDS[] = {1e-15, 1e-8, 1e-5, 1e-2};
 
@@ -128,7 +132,7 @@ static double wanted_diagonal(const snlp_system *system, int32_t i) {
     if (i < qp->n) return system->state[i] ? MASKED : system->values[qp->start[i]] + system->diagonal[i];
     if (system->state[i + qp->m]) return system->diagonal[i];
     double curvature = system->diagonal[i + qp->m];
-    return curvature > 1e-100 ? system->diagonal[i] - 1 / curvature : MASKED;
+    return curvature > NO_CURVATURE ? system->diagonal[i] - 1 / curvature : MASKED;
 }
 
 static snlp_status factor_once(snlp_system *system) {
@@ -331,7 +335,7 @@ static double solve_refined(snlp_system *system, const double *b, double *p, dou
         if (reached >= before) break;
         error = reached;
         memcpy(p, trial, sizeof(double) * system->size);
-        if (error > 0.5 * before) break;
+        if (error > SLOW_REFINEMENT * before) break;
     }
     return error;
 }
@@ -341,7 +345,8 @@ snlp_status snlp_system_solve(snlp_system *system, const double *b, double *p, d
     snlp_status status = SNLP_OK;
     while (!status && (error = solve_refined(system, b, p, tolerance)) > fmax(POOR_ERROR, tolerance)) {
         /* Stricter pivoting may fill a large matrix in: the next step can mend a moderate error more cheaply. */
-        bool is_bearable = system->order > SMALL_ORDER && error < 1e-3 && system->poor_solves < 4;
+        bool is_bearable =
+            system->order > SMALL_ORDER && error < BEARABLE_ERROR && system->poor_solves < BEARABLE_SOLVES;
         if (!snlp_border_size(system->border) && (is_bearable || !take_more_care(system))) break;
         status = refactor(system);
     }

@@ -16,6 +16,7 @@ from sparsenlp.qp._proximal import ProximalSolver
 from sparsenlp.qp._regularized import SMALL
 
 LEAST_STEP = 1e-2  # the tolerance is relative to the step, down to this size: a scaled problem's variables are near one
+CARRIED = 1e-9  # a smaller violation of a start is rounding error, and leaves its elastic variable at zero
 
 
 class QuadraticSolver:
@@ -101,5 +102,5 @@ class QuadraticSolver:
     def _widened(self, start: Solution) -> Solution:
         y, violation = start.y[self._elastic], start.violation[self._elastic]
         carried = np.concatenate([violation * (y < 0), violation * (y > 0)])
-        states = np.where(carried > 1e-9, 0, -1).astype(np.int8)
+        states = np.where(carried > CARRIED, 0, -1).astype(np.int8)
         return start._replace(x=np.append(start.x, carried), variables=np.append(start.variables, states))

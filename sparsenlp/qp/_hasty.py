@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from sparsenlp.kkt import Uncorrectable
 from sparsenlp.qp._program import Solution
-from sparsenlp.qp._proximal import INTERIOR_WEIGHT, ProximalSolver
+from sparsenlp.qp._proximal import INTERIOR_WEIGHT, NEARLY_FEASIBLE, ProximalSolver
 
 INTERIOR_TOLERANCE, INTERIOR_ROUNDS = 1e-10, 3
 NEXT_GAP = 1e-2  # of what a round gained, the gap from which the next one starts
@@ -38,8 +38,13 @@ class HastySolver(ProximalSolver):
         for _ in range(INTERIOR_ROUNDS):
             self._recenter(INTERIOR_WEIGHT, INTERIOR_WEIGHT)
             converged = qp.interior(INTERIOR_TOLERANCE, self._convex, product)
+            if product and not converged:
+                self._place(self.best)
+                break
             solution = self._record()
             self._test_certificates(solution, qp.w)
+            if converged and max(solution.errors[0], self.best.errors[0]) > NEARLY_FEASIBLE:
+                self.best = solution
             if not (converged and (qp.diagonal > INTERIOR_WEIGHT).any()):
                 break
             gain, objective = self._weight * abs(objective - solution.objective), solution.objective

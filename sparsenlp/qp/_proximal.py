@@ -38,6 +38,7 @@ NEARLY_FEASIBLE = 1e-6  # from here on, the objectives of a nonconvex program's 
 SAME_OBJECTIVE, LOWER_OBJECTIVE = 1e-9, 1e-14  # relative changes that rank two points, and that count as progress
 GOOD_ROUND, USEFUL_ROUND = 0.01, 0.9  # of the errors. Above the first the weights fall; above the second it was idle.
 FURTHEST_ESCAPE = 1e3  # from a saddle, relative to x: a ray that proves nothing must end somewhere
+DIGIT = 0.1  # what a round must leave of the errors, at most, for polishing to go on
 
 
 class Finished(Exception):
@@ -54,7 +55,8 @@ def _power_of_two(size: float) -> float:
 class ProximalSolver:
     """Solves programs on one pattern. `report`, if set, sees the point of each round.
 
-    Each program is equilibrated, from `units` if set. Sizes below `least_size`, once scaled, are not resolved.
+    Each program is equilibrated, from `units` if set. Scaled sizes below `least_size` are not resolved,
+    unless the slopes and the misses at zero are all smaller.
     """
 
     _patient = True  # whether it may change one bound at a time
@@ -62,7 +64,7 @@ class ProximalSolver:
     def __init__(
         self, layout: Layout, ledger: Ledger, threads: int | None = None, least_size: float = LEAST_SIZE
     ) -> None:
-        self.qp, self._least_size = RegularizedQP(layout, ledger, threads), least_size
+        self.qp, self._coarsest = RegularizedQP(layout, ledger, threads), least_size
         self.units: Units | None = None
         self.report: Callable[[Solution], None] | None = None
         self._columns = layout.pattern.line_of_entries()
@@ -116,6 +118,8 @@ class ProximalSolver:
         qp.values[qp.layout.hessian_position], qp.linear[qp.x] = again * hessian, again * gradient
         self._weight, self._curvature, self._slope = weight * again, again * curvature, again * slope
         qp.engine.shift, qp.engine.first_distance, qp.engine.convex = 0.0, 1.0, self._convex
+        forced = largest(np.clip(0.0, program.cl, program.cu) * self._row_scale)
+        self._least_size = min(self._coarsest, max(self._slope, forced) or 1.0)
         self._place(start)
 
     def _scale_matrix(self, scale: Vector) -> None:
@@ -192,7 +196,7 @@ class ProximalSolver:
             solution = self._record()
             errors, shifted = solution.errors, bool((qp.diagonal > primal).any())
             if max(errors) <= self._tol:
-                if POLISHED < max(errors) < 0.1 * max(last) and self._rounds > 0:
+                if POLISHED < max(errors) < DIGIT * max(last) and self._rounds > 0:
                     last = errors
                     continue
                 if not self._leave_saddle(solution):

@@ -9,7 +9,19 @@ from sparsenlp._types import Vector
 from sparsenlp.qp._regularized import AT_LOWER, FREE, RegularizedQP
 
 ROUNDOFF_CURVATURE = 1e-9  # relative to the scaled Hessian; less counts as none
-INVERSE_ITERATIONS, FACE_TRIALS = 100, 10
+INVERSE_ITERATIONS, FACE_TRIALS = 30, 10
+BRACKET = 1.5  # of the shift over the least that suffices, so that each inverse iteration gains a factor of three
+NOISE = 1e-10  # of a direction's largest entry
+
+
+def _narrow_shift(qp: RegularizedQP, dual: float) -> None:
+    """Bisects on the inertia."""
+    low, high = ROUNDOFF_CURVATURE, largest(qp.diagonal[qp.x])
+    while high > BRACKET * low:
+        middle = math.sqrt(low * high)
+        qp.regularize(middle, dual)
+        low, high = (low, middle) if qp.is_convex() else (middle, high)
+    qp.regularize(high, dual)
 
 
 def _curvature_direction(qp: RegularizedQP, dual: float) -> Vector | None:
@@ -21,6 +33,7 @@ def _curvature_direction(qp: RegularizedQP, dual: float) -> Vector | None:
     qp.convexify()
     if largest(qp.diagonal[qp.x]) == ROUNDOFF_CURVATURE:
         return None
+    _narrow_shift(qp, dual)
     qp.w[qp.x] = np.cos(np.arange(1, qp.n + 1) ** 2.0)
     for _ in range(INVERSE_ITERATIONS):
         qp.center[qp.x] = qp.w[qp.x] / largest(qp.w[qp.x])
@@ -46,7 +59,7 @@ def escape_direction(qp: RegularizedQP, weak: float, dual: float) -> Vector | No
             direction = _curvature_direction(qp, dual)
             if direction is None:
                 break
-            direction[np.abs(direction) < 1e-10] = direction[qp.y] = 0.0
+            direction[np.abs(direction) < NOISE] = direction[qp.y] = 0.0
             blocked = [((d < 0) & at_lower) | ((d > 0) & at_upper) for d in (direction, -direction)]
             side = int(np.abs(direction) @ blocked[1] < np.abs(direction) @ blocked[0])
             if not blocked[side].any():

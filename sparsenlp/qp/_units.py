@@ -19,15 +19,14 @@ from sparsenlp.qp._regularized import RegularizedQP
 SLOPE_WEIGHT, FORCING_WEIGHT, CAP_WEIGHT = 1e-2, 1e-3, 1e-4
 DIAGONAL_SHARE = 0.25  # a variable's own curvature weighs as much as the rest of its column, having two factors
 OUTLIER, REFITS = 4.0, 4  # an entry whose logarithm lies further below loses its weight: a stray 1e-17 sets no unit
-LEVEL = (
-    1e2  # the size aimed at for the largest scaled variable: the interior method keeps a distance of one from bounds
-)
+LEVEL = 1e2  # aimed at for the largest scaled variable: the interior method starts a distance of one from its bounds
 CAP_SHARE = 1e-3  # of a typical bound that zero satisfies, the size expected where nothing forces a larger one
 SIMILAR = 10.0  # while no entry has changed by more than this factor, a warm start spares the fit its factorizations
 NO_PIVOTING = 1e-15  # the normal equations are positive definite
 RIDGE = 1e-11  # settles the units that no number of the program depends on
 AIM = 0.1  # the logarithm aimed at. With 0, rounding would decide on which side of a power of two the entries fall.
 LARGEST_LOG = 300.0  # of a unit, so that its square is a number
+SETTLED = 0.1  # the fit is repeated while an entry loses more than all but this share of its weight
 
 
 class Units(NamedTuple):
@@ -130,7 +129,7 @@ def fit_units(program: Program, qp: RegularizedQP, threads: int | None) -> Fit:
         shares = [(OUTLIER / np.maximum(OUTLIER, miss)) ** power for miss, power in zip(misses, (6, 1, 1), strict=True)]
         used = numbers[0].weights
         numbers = [_Numbers(part.logs, part.weights * share) for part, share in zip(given, shares, strict=True)]
-        if (numbers[0].weights >= 0.1 * used).all():
+        if (numbers[0].weights >= SETTLED * used).all():
             break
     x_scale, row_scale, weight = (np.exp(np.clip(v, -LARGEST_LOG, LARGEST_LOG)) for v in (s[:n] - t, s[n:] + t, 2 * t))
     return Fit(program, Units(x_scale, row_scale, float(weight)))

@@ -19,6 +19,10 @@ POOR_RATIO, GOOD_RATIO = 1e-4, 0.5
 GROWTH = 4.0
 BACKTRACKS, CORRECTED_TRIALS, CORRECTIONS = 40, 3, 4
 CRAWL, PRIMAL_SHARE = 0.02, 0.05  # after a step this short, y moves this far toward its primal estimate
+CUT, CUT_SHORT = (
+    0.5,
+    0.1,
+)  # of the model's step: one cut to the first shrinks the region, to the second raises the shift
 
 
 class Model(NamedTuple):
@@ -137,8 +141,8 @@ class Inner:
 
     def _update_region(self, model: Model, alpha: float, ratio: float) -> None:
         """A barely sufficient shift makes the region a needle, so a step that was cut very short raises the next."""
-        self._least_shift = GROWTH * self._problem.kkt.shift if alpha < 0.1 * model.alpha else 0.0
-        if alpha <= 0.5 * model.alpha:
+        self._least_shift = GROWTH * self._problem.kkt.shift if alpha < CUT_SHORT * model.alpha else 0.0
+        if alpha <= CUT * model.alpha:
             self._radius = 2 * alpha * model.length
         elif ratio >= GOOD_RATIO:
             self._radius = max(self._radius, GROWTH * alpha * model.length)

@@ -11,6 +11,7 @@ from sparsenlp.methods.parts._trust_region import minimize_in_ball
 
 MAX_VECTORS = 10
 TOLERANCE = 1e-2  # of the residual, relative to the gradient
+CANCELLED = 1e-8  # a new vector's share of the squared norm, below which it is only the rounding of a difference
 
 
 def lanczos(kkt: KKTSystem, newton: Vector, length: float, radius: float) -> tuple[Vector, float]:
@@ -34,7 +35,7 @@ def lanczos(kkt: KKTSystem, newton: Vector, length: float, radius: float) -> tup
         image = kkt.solve(np.concatenate([pull, np.zeros(kkt.m)]))[: kkt.n]
         whole = dot(pull, image)
         beta = math.sqrt(max(whole - float(overlaps @ overlaps), 0.0))
-        if not (beta * abs(h[-1]) > TOLERANCE * length and beta * beta > 1e-8 * whole):
+        if not (beta * abs(h[-1]) > TOLERANCE * length and beta * beta > CANCELLED * whole):
             return h @ basis, multiplier
         tridiagonal[k, k - 1] = -beta
         vectors.append((image - overlaps @ basis) / beta)

@@ -12,6 +12,7 @@ from sparsenlp.run._run import Run
 from sparsenlp.run._stopping import Errors, Stop
 
 IDLE_UNTIL_SOLVED, IDLE_UNTIL_STALLED = 3, 10  # steps in a row that are lost in rounding
+CENTERED = 10.0  # times mu: the error at which an inner iteration ends, since more accuracy is lost with the next mu
 
 
 @confirming_infeasibility
@@ -25,7 +26,7 @@ def elastic(run: Run, emphasis: float) -> NoReturn:
         if trial is not None and not runaway:
             iterate = trial
             errors = _check(run, penalty, iterate, {"mu": mu, **inner.columns})
-        solved = trial is None or inner.idle >= IDLE_UNTIL_SOLVED or problem.error(iterate, mu) <= 10 * mu
+        solved = trial is None or inner.idle >= IDLE_UNTIL_SOLVED or problem.error(iterate, mu) <= CENTERED * mu
         least_mu = 1e-2 * run.options.tol * min(1.0, errors.dual_scale)
         if runaway or penalty.is_low(iterate, solved):
             penalty.increase()

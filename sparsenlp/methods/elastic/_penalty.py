@@ -18,6 +18,7 @@ BALANCED = 1e-6  # the share of the multipliers that the gradient of the Lagrang
 DROWNED = 0.1  # of what the test for infeasibility overlooks, the pull of the objective beyond which no rise can help
 FOLLOWING = 0.5  # what each rise leaves of the violation, at most, on the way to a degenerate point
 DIVERGED, NEARLY_FEASIBLE = 1e3, 1e-5  # the multipliers over the gradient, and the violation, near a degenerate point
+OUTGROWN = 2.0  # times the penalty before the last rise: larger multipliers have followed that rise
 
 
 class Penalty:
@@ -63,7 +64,9 @@ class Penalty:
             return
         size, (first, second, last) = largest(iterate.y[~self._problem.form.linear_rows]), self._violations[-3:]
         following = last < min(NEARLY_FEASIBLE, FOLLOWING * second) and second < FOLLOWING * first
-        grown = size > 2 * self._problem.penalty / GROWTH and size > DIVERGED * largest(iterate.point.gradient) > 0
+        grown = (
+            size > OUTGROWN * self._problem.penalty / GROWTH and size > DIVERGED * largest(iterate.point.gradient) > 0
+        )
         if following and grown and is_feasible(self._run):
             message = "the point is feasible, but the gradients of its active constraints cancel: multipliers diverge"
             y = iterate.y if self._is_balanced(iterate) or not self._balanced.any() else self._balanced

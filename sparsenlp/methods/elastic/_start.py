@@ -18,6 +18,7 @@ COLD_MU, WARM_PUSH = 0.1, 1e-9
 FIRST_PENALTY = 10.0  # relative to the gradient
 CENTERING_STEPS, CENTERING_FRACTION = 15, 0.95
 NARROW = 1e-6  # an interior thinner than this counts as none
+MET = 1e-10  # the relative miss at which the linear constraints hold, well within any later tolerance
 
 
 def first_iterate(run: Run, emphasis: float) -> tuple[ImplicitElastics, Iterate, float]:
@@ -65,7 +66,7 @@ def _linearly_feasible(form: Form, kkt: KKTSystem, point: Point) -> tuple[Point,
         iterate = problem.at(linearized, w[form.n :])
         if largest(w) + largest(z) == math.inf or (iterate.gap < NARROW).any():
             return None
-        if (np.abs(iterate.violation[linear]) <= 1e-10 * np.maximum(1.0, np.abs(linearized.c[linear]))).all():
+        if (np.abs(iterate.violation[linear]) <= MET * np.maximum(1.0, np.abs(linearized.c[linear]))).all():
             inside = form.evaluate(x)
             return (inside, w[form.n :]) if inside.finite and form.differentiate(inside) else None
     return None

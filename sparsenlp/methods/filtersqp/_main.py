@@ -21,6 +21,7 @@ from sparsenlp.run._stopping import Stop
 FIRST_RADIUS, RESET_RADIUS, LARGEST_RADIUS, SMALLEST_RADIUS = 5.0, 1e-4, 1e20, 1e-14
 SHORT = 1 / 16  # a line search that ends below this length shrinks the trust region
 MAX_IDLE = 3
+ZIGZAG = 0.5  # a shorter search for feasibility has met curvature, so the curved direction is tried too
 
 
 @confirming_infeasibility
@@ -77,7 +78,7 @@ class _Search(NamedTuple):
         run, tests = self.run, self.tests
         stop_if_infeasible(run, point, last.weights, tests.violation)
         moves = [move] if (move := tests.less_violated(saved)) else []
-        if (move is None or move.alpha < 0.5) and (curved := self.subproblems.curved(point, last.weights, radius)):
+        if (move is None or move.alpha < ZIGZAG) and (curved := self.subproblems.curved(point, last.weights, radius)):
             stop_if_infeasible(run, point, curved.weights, tests.violation)
             moves += [move] if (move := tests.less_violated(curved)) else []
         if not moves:

@@ -14,7 +14,7 @@ from sparsenlp.qp import QuadraticSolver, Solution
 from sparsenlp.run._run import Run
 
 ON_BOUND = 1e-10  # relatively
-FEASIBLE, SOLVED = 1e-7, 1e-4  # the relative errors up to which a step meets its rows, and has useful multipliers
+FEASIBLE, SOLVED = 1e-6, 1e-4  # the relative errors up to which a step meets its rows, and has useful multipliers
 ROUNDS = 15  # of the QP solver: a trust-region step need only be a good one
 
 

@@ -17,10 +17,7 @@ GRADIENT_POWERS, PROBE_POWERS = 3, 6
 INDEPENDENT = 1e-5  # the least share of a new direction that must lie outside the subspace so far
 BRACKET = 1.05  # the ratio to which bisection on the inertia narrows the lowest eigenvalue
 NEARLY_LOWEST, INVERSE_ITERATIONS = 0.9, 40  # enough for a start whose part along it is only rounding error
-NOTABLE, ROUNDED = (
-    1e-12,
-    1e-14,
-)  # shares of the largest Ritz value: a negative one worth following, and one that is zero
+NOTABLE, ROUNDED = 1e-12, 1e-14  # of the largest Ritz value: a negative one worth following, and one that is zero
 OFF_TANGENT = 1e-5  # |Jv| beyond which a unit vector is no solution, but magnified rounding error
 
 

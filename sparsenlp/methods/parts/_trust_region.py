@@ -8,6 +8,8 @@ from sparsenlp._types import Vector
 
 ROUNDING = 10 * 2.0**-52  # of a sum, relative to its terms
 SECULAR_STEPS = 50
+ON_SPHERE = 1e-8  # the relative excess over the radius at which the secular equation counts as solved
+NO_STEP = 1e-30  # a change of an entry at zero that no scaled function can notice
 
 
 def reduction_ratio(actual: float, predicted: float, noise: float) -> float:
@@ -17,7 +19,7 @@ def reduction_ratio(actual: float, predicted: float, noise: float) -> float:
 
 def is_lost(x: Vector, step: Vector) -> bool:
     """Whether the step changes no entry of x by more than its rounding."""
-    return bool((np.abs(step) <= 0.5 * ROUNDING * np.abs(x) + 1e-30).all())
+    return bool((np.abs(step) <= 0.5 * ROUNDING * np.abs(x) + NO_STEP).all())
 
 
 def minimize_in_ball(eigenvalues: Vector, gradient: Vector, radius: float) -> tuple[Vector, float]:
@@ -32,7 +34,7 @@ def minimize_in_ball(eigenvalues: Vector, gradient: Vector, radius: float) -> tu
         pivots = np.maximum(lifted + extra, 1e-300)
         h = -gradient / pivots
         length = math.sqrt(h @ h)
-        if length <= (1 + 1e-8) * radius:
+        if length <= (1 + ON_SPHERE) * radius:
             break
         extra += (length / radius - 1) * length * length / float(h @ (h / pivots))
     if least and not extra:  # the hard case: the gradient has no part along the lowest eigenvector

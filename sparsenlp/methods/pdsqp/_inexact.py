@@ -5,9 +5,7 @@ import numpy as np
 from sparsenlp._types import Vector
 from sparsenlp.qp._regularized import RegularizedQP
 
-ROUGH, CAREFUL = 0.1, 1e-3  # the error allowed in the model's objective, relative to the worth of the step
 NEXT_GAP = 0.3  # of that worth, the gap from which the next subproblem starts: its step should be no larger
-NEARLY_THERE = 1e-2  # of the worthiest step. After a smaller one comes an exact solve, to end on an exact active set.
 SETTLED = 10  # changes of the guessed working set, below which a crossover is worth a try
 
 
@@ -23,7 +21,7 @@ class InexactSolver:
         self.reset()
 
     def reset(self) -> None:
-        self._worth = self._most = 0.0  # of the last step if that was inexact, and of any
+        self._worth = 0.0  # of the last step, if that was inexact
         self._wait, self._pause = 0, 1  # subproblems until the next crossover, and after the next that fails
 
     @property
@@ -31,19 +29,16 @@ class InexactSolver:
         """Whether the last solution was inexact."""
         return self._worth > 0
 
-    def solve(self, y: Vector, tolerance: float, careful: bool) -> None:
-        """From the center, with the multipliers y."""
+    def solve(self, y: Vector, tolerance: float, share: float) -> None:
+        """From the center, with the multipliers y. `share` is the error allowed, relative to the worth of the step."""
         qp = self._qp
         if not self.is_interior and qp.solve_nearby(patient=False):
             return
-        guess, share = qp.state.copy(), CAREFUL if careful else ROUGH
-        if 0 < self._worth < NEARLY_THERE * self._most:
-            share = 0.0
+        guess = qp.state.copy()
         qp.w[:], qp.w[qp.y] = qp.center, y
         warm = self.is_interior and qp.interior(tolerance, False, NEXT_GAP * self._worth / qp.bounds, share)
         converged = warm or qp.interior(tolerance, False, 0.0, share)
         self._worth, self._wait = qp.engine.worth, self._wait - 1
-        self._most = max(self._most, self._worth)
         if self.is_interior and (self._wait > 0 or np.count_nonzero(qp.state != guess) > SETTLED):
             return
         if qp.cross_over(converged, patient=False):

@@ -40,7 +40,7 @@ def _solve(run: Run, kind: type[Subproblem]) -> NoReturn:
     run.check(point, y)
     x, working_set, care = run.state.get("sqp", (np.empty(0), (), 0))
     fits = (len(x), len(working_set)) == (form.n, len(subproblem.qp.state))
-    if run.warm and fits and largest(x / form.unit - point.x) <= SAME_POINT * max(1.0, largest(point.x)):
+    if run.warm and fits and largest(x / run.form.unit - point.x) <= SAME_POINT * max(1.0, largest(point.x)):
         subproblem.qp.state[:], subproblem.qp.engine.care = working_set, care
     else:
         subproblem.restart(point, y, run.warm)
@@ -107,7 +107,7 @@ def _direction(subproblem: Subproblem, parameters: Parameters, point: Point, y: 
 def _report(run: Run, subproblem: Subproblem, taken: Step, gradient: Vector, **columns: Any) -> Errors:
     point, y = taken.point, taken.y
     run.ledger.counts[f"{columns['note']}_iterates"] += 1
-    run.state["sqp"] = point.x * subproblem.form.unit, subproblem.qp.state.copy(), subproblem.qp.engine.care
+    run.state["sqp"] = point.x * run.form.unit, subproblem.qp.state.copy(), subproblem.qp.engine.care
     if not point.gradient.any():  # where the objective is flat, zero multipliers are exact
         y, gradient = np.zeros_like(y), point.gradient
     return run.check(point, y, gradient, shift=subproblem.shift, alpha=taken.alpha, trials=taken.trials, **columns)

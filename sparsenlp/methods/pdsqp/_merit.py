@@ -21,6 +21,8 @@ ROUNDING = 1e-15
 UNMEASURABLE = 1e-11  # a relative slope, and squared step, that the values of M cannot confirm
 MAX_TRIALS = 60
 LONGEST_STEP = 1e2  # d_max, relative to x
+LARGEST_BEND = 0.5  # of the step: a larger correction is not of second order
+LONGEST_EXTENSION = 2.0**12  # each doubling costs an evaluation, and beyond this the shift itself should fall
 
 
 class Direction(NamedTuple):
@@ -99,7 +101,7 @@ def flexible_search(
                 return Step(trial, trial_y, alpha, trials, merit is not strict)
             if may_bend and merit is None:
                 change = correction(trial.c - point.c - form.jacobian_times(point, trial.x - point.x))
-                if largest(change) <= 0.5 * alpha * length:
+                if largest(change) <= LARGEST_BEND * alpha * length:
                     bend, may_bend = change / alpha**2, False
                     continue
         alpha /= 2
@@ -112,7 +114,7 @@ def extend(merit: Merit, start: Point, step: Step, d: Direction) -> Step:
     """Doubles a full step for as long as M falls: a convexified Hessian overstates the curvature."""
     form, best, level, alpha = merit.form, step.point, merit.value(step.point, step.y), 1.0
     level -= merit.noise(step.point, step.y)
-    while 2 * alpha * largest(d.x) <= LONGEST_STEP * max(1.0, largest(start.x)) and alpha < 2**12:
+    while 2 * alpha * largest(d.x) <= LONGEST_STEP * max(1.0, largest(start.x)) and alpha < LONGEST_EXTENSION:
         trial = form.evaluate(form.clip(start.x + 2 * alpha * d.x))
         if not (trial.finite and (value := merit.value(trial, step.y)) < level):
             break

@@ -13,6 +13,7 @@ CROSS_WEIGHT = 1e-5  # beta: the share of one residual in the measure of the oth
 LARGEST_ESTIMATE = 1e6  # y_max
 SMALL_VIOLATION = 1e-3
 FIRST_BOUND, FIRST_TOLERANCE = 1e3, 1e-1
+HELD_BACK = 0.5  # of the violation: a full step that keeps more, or whose subproblem does, is too timid
 
 
 def projected(form: Form, point: Point, gradient: Vector) -> float:
@@ -57,7 +58,8 @@ class Parameters:
         if not step.relaxed:
             self.penalty = max(self.penalty / 2, self.merit.mu)
         # A full step that leaves a small violation nearly as it was is held back by the regularization.
-        if step.alpha >= 1 and 0.5 * self._violation < eta < SMALL_VIOLATION and (omega < eta or allowed > 0.5 * eta):
+        remains = step.alpha >= 1 and HELD_BACK * self._violation < eta < SMALL_VIOLATION
+        if remains and (omega < eta or allowed > HELD_BACK * eta):
             self.tighten(10)
         elif eta > max(self._violation, self._alarming):  # M may be unbounded below, with so weak a penalty
             self.tighten(10)

@@ -19,6 +19,8 @@ HASTY_ROUNDS = 7  # of block pivoting, in `auto`: beyond them, a warm ipm is the
 TRUSTED_DISTANCE = 1e-3  # from a bound that a warm start's multiplier may call active
 LEAST_RESIDUAL, LEAST_TOLERANCE = 1e-8, 1e-11  # below these, rounding errors keep the subproblem from following
 FAR_TOO_LONG = 10.0  # times the longest step: such a direction is computed again, with damping
+ROUGH, CAREFUL = 0.1, 1e-3  # the errors allowed in a large subproblem, after a long step and after a short one
+NEARLY_THERE = 1e-5  # the residual below which none is, so that the method ends on an exact active set
 SHORT = 0.2  # a step length that shows the model to be poor
 
 
@@ -103,6 +105,7 @@ class Subproblem:
 
     def _set_tolerances(self, violation: float, closeness: float) -> None:
         engine, unnoticed = self.qp.engine, 0.1 * self._options.tol * min(1.0, self.form.objective_scale)
+        self._share = 0.0 if closeness < NEARLY_THERE else ROUGH if self._inexact else CAREFUL
         engine.primal_tolerance = max(EXACT * closeness, self._inexact * min(1.0, violation))
         engine.dual_tolerance = max(EXACT * closeness, self._inexact * closeness, min(unnoticed, 0.1 * closeness))
 
@@ -131,7 +134,7 @@ class Subproblem:
             if not qp.pivot(HASTY_ROUNDS):
                 raise Stop(Status.STALLED, "the active set has changed too much for SQP to pay")
         elif len(qp.w) > SMALL:
-            self._large.solve(y, tolerance, careful=not self._inexact)
+            self._large.solve(y, tolerance, self._share)
         elif not qp.solve_nearby(patient=False):
             qp.solve_afresh(tolerance, patient=False)
         return Direction(qp.w[qp.x].copy(), qp.w[qp.y] - y, qp.w[qp.s] - qp.center[qp.s])

@@ -25,6 +25,8 @@ from sparsenlp.run._stopping import Stop
 FIRST_MU, LEAST_MU = 1.0, 1e-30
 SIGMA = 0.5  # the envelope around c = 0 has the width mu * max(|y| / SIGMA, 1)
 FLAT = 1e-6  # negative curvature that counts as none
+NARROWEST = 1e-3  # of the tolerance: a narrower envelope would ask for a feasibility that no test needs
+LOST = 1e-10  # a relative step so short that the inner iteration is over, whatever (2.14) says
 
 
 @confirming_infeasibility
@@ -38,7 +40,7 @@ def penalty_tr(run: Run, emphasis: float) -> NoReturn:
     mu = FIRST_MU / emphasis
     local.check(mu=mu)
     while True:
-        while local.is_minimum(mu) and local.envelope(mu) > 1e-3 * run.options.tol:
+        while local.is_minimum(mu) and local.envelope(mu) > NARROWEST * run.options.tol:
             mu = _lowered(mu)
         start, alpha = local.frame.point, None
         if norm(local.frame.residual) > local.envelope(mu) and (closer := normal.step(local.frame, mu)):
@@ -51,7 +53,7 @@ def penalty_tr(run: Run, emphasis: float) -> NoReturn:
         if step:
             note = "c" if lower and tangent.curved else ""
             local.check(mu=mu, step=step, shift=model.shift, alpha=alpha, trials=tangent.trials, note=note)
-        if step <= 1e-10 * largest(start.x) or (alpha is None and norm(local.frame.residual) > local.envelope(mu)):
+        if step <= LOST * largest(start.x) or (alpha is None and norm(local.frame.residual) > local.envelope(mu)):
             if mu <= LEAST_MU and not step:
                 local.stop_if_infeasible(ROUGHLY_STATIONARY)
                 raise Stop(Status.STALLED, "no step lowers the penalty function")

@@ -16,6 +16,7 @@ POOR_RATIO, GOOD_RATIO = 0.01, 0.7
 CORRECTIONS = 4
 GROWTH = 2.0
 LARGEST_RADIUS = 1e30
+LEAST_DAMPING = 1e-14  # a smaller one is lost in the rounding of JJ'
 
 
 class NormalSearch:
@@ -38,13 +39,13 @@ class NormalSearch:
             if (found := self._backtrack(frame, direction, mu)) or not largest(direction) > 0:
                 break
             rise = -dot(frame.residual, form.jacobian_times(point, direction)) / dot(direction, direction)
-            self._damping = max(10 * self._damping, rise, 1e-14)
+            self._damping = max(10 * self._damping, rise, LEAST_DAMPING)
         if found is None:
             self._damping = 0.0
             if damped:
                 frame.damp(0.0)
         elif self.length == 1:
-            self._damping = self._damping / 10 if self._damping > 1e-14 else 0.0
+            self._damping = self._damping / 10 if self._damping > LEAST_DAMPING else 0.0
         return found
 
     def _backtrack(self, frame: Frame, direction: Vector, mu: float) -> Point | None:

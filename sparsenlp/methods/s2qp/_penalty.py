@@ -13,6 +13,10 @@ GROWTH, LARGEST = 10.0, 1e16
 FIRST = 10.0  # relative to the gradient
 PATIENCE, SLOW = 3, 0.9  # it rises early after this many steps that keep this share of the violation for the sake of f
 CEILING = 10.0  # on the violation, relative to the first
+NOTICEABLE, NOISE = 0.1, 1e-6  # a step gives up feasibility beyond these shares of the violation and of its own length
+ROUNDING = 1e-12  # of x: the violation that far iterates have by rounding alone
+DOMINANT = 3.0  # unless the priced fall of the violation is this many times the change in f, f is what drives the steps
+SATURATED = 0.99  # of the penalty: a multiplier this large belongs to a row that the subproblem violates
 
 
 class Penalty:
@@ -28,12 +32,12 @@ class Penalty:
     def is_outbid(self, model: FaithfulModel, s: Vector) -> bool:
         """Whether the step gives up even linearized feasibility for the sake of f."""
         given_up = total_violation(self._form, model.linearized(s)) - model.violation
-        noticeable = given_up > 0.1 * model.violation + 1e-6 * max(1.0, largest(s))
+        noticeable = given_up > NOTICEABLE * model.violation + NOISE * max(1.0, largest(s))
         return noticeable and -dot(model.point.gradient, s) > self.value * given_up
 
     def runs_away(self, trial: Point) -> bool:
         """Whether a step leaves the constraints far behind, as it can where the penalty function is unbounded."""
-        return total_violation(self._form, trial.c) > self._ceiling + 1e-12 * largest(trial.x)
+        return total_violation(self._form, trial.c) > self._ceiling + ROUNDING * largest(trial.x)
 
     def increase(self) -> bool:
         """False if the penalty can rise no further."""
@@ -47,9 +51,9 @@ class Penalty:
         excess = self._form.excess(point.c)
         unpriced = largest(np.minimum(np.abs(excess), 1 - np.sign(excess) * y / self.value))
         violation, before = float(np.abs(excess).sum()), self._violation
-        held_back = violation > SLOW * before and self.value * (before - violation) < 3 * abs(point.f - self._f)
+        held_back = violation > SLOW * before and self.value * (before - violation) < DOMINANT * abs(point.f - self._f)
         self._violation, self._f = violation, point.f
-        saturated = largest(y) >= 0.99 * self.value
+        saturated = largest(y) >= SATURATED * self.value
         self._saturated = self._saturated + 1 if saturated and held_back else 0
         if self._saturated >= PATIENCE:
             return self.increase()
