@@ -24,6 +24,8 @@ typedef struct {
     int64_t serial;
     snlp_factor *factor;
     double *values;
+    double threshold; /* of the last factorization */
+    int64_t sound;    /* the factorizations so far; negative once there is reason for doubt */
     snlp_ma97_report report;
 } factorization;
 
@@ -125,6 +127,22 @@ static snlp_status plan(const pattern *p, factorization *f) {
     return status;
 }
 
+/* Telling a tiny pivot from a zero one can cost as much as the factorization. Dependent constraints show at once, so
+ * after this many nonsingular matrices only an exact zero counts, as in MA97. That ends for good when a matrix is
+ * singular, or when the caller raises the threshold because a solve was inaccurate. */
+enum { WATCHED_FACTORIZATIONS = 8 };
+
+static snlp_status refactor(factorization *f, double threshold) {
+    if (f->sound && threshold > f->threshold) f->sound = -1;
+    snlp_factor_set(f->factor, SNLP_PIVOT_THRESHOLD, fmin(fmax(f->threshold = threshold, 1e-100), 0.5));
+    snlp_factor_set(f->factor, SNLP_ZERO_TOLERANCE, f->sound < WATCHED_FACTORIZATIONS ? -1 : 0);
+    snlp_inertia inertia;
+    snlp_status status = snlp_refactor(f->factor, f->values);
+    if (!status) status = snlp_factor_inertia(f->factor, &inertia);
+    if (!status && f->sound >= 0) f->sound = inertia.zero ? -1 : f->sound + 1;
+    return status;
+}
+
 static snlp_ma97_report describe(const pattern *p, const snlp_factor *factor) {
     const snlp_statistics figures = snlp_factor_statistics(factor);
     snlp_inertia inertia;
@@ -158,10 +176,7 @@ void ma97_factor_d(int kind, const int *start, const int *rows, const double *va
     memset(f->values, 0, (size_t)p->start[p->n] * sizeof(double));
     for (int64_t e = 0; e < p->given; e++) f->values[p->place[e]] += values[e];
     snlp_status status = f->factor ? SNLP_OK : plan(p, f);
-    if (!status) {
-        snlp_factor_set(f->factor, SNLP_PIVOT_THRESHOLD, fmin(fmax(control->pivot_threshold, 1e-100), 0.5));
-        status = snlp_refactor(f->factor, f->values);
-    }
+    if (!status) status = refactor(f, control->pivot_threshold);
     f->report = status ? (snlp_ma97_report){.flag = flag_of(status)} : describe(p, f->factor);
     const bool singular = !status && f->report.rank < p->n;
     if (kind == DEFINITE && (singular || f->report.negative)) f->report.flag = SNLP_MA97_NOT_DEFINITE;
