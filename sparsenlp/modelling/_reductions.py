@@ -12,6 +12,7 @@ from sparsenlp.modelling._expression import numpy as np
 
 Combine = Callable[[Expression, Expression], Expression]
 SHORT_AXIS = 4  # a sum over at most so many entries is written out, so that it stays inside its term
+_PEAK_STEP = 32.0  # the sum in logsumexp jumps where its shift does, so that should be seldom; exp(16) is harmless
 _LONG_SCAN = 16  # longer running sums go one by one, so that a single hidden variable can stand for all before it
 
 
@@ -79,9 +80,9 @@ def _running(combine: Combine, default_axis: int | None = None) -> Callable[...,
 
 
 def logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: bool = False) -> Expression:
-    """The greatest exponent is taken out first. The value does not depend on what is, so that has no derivative."""
+    """About the greatest exponent is taken out first. That does not change the value, and has no derivative."""
     a, b = np.broadcast_arrays(as_expression(a), as_expression(1.0 if b is None else b))
-    peak = np.floor(greatest(a, axis, keepdims=True))
+    peak = _PEAK_STEP * apply("round", greatest(a, axis, keepdims=True) / _PEAK_STEP, 0.0)
     terms = np.exp(a - peak) if b._op == "number" and (b._data == 1).all() else b * np.exp(a - peak)
     sums = total(terms, axis, keepdims=keepdims)
     return np.log(sums) + peak.reshape(sums.shape)
