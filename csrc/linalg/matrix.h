@@ -26,6 +26,14 @@ static inline int64_t snlp_up8(int64_t count) { return (count + 7) & ~(int64_t)7
 static inline int64_t snlp_down8(int64_t count) { return count & ~(int64_t)7; }
 static inline double *snlp_align(void *block) { return (double *)(((uintptr_t)block + 63) & ~(uintptr_t)63); }
 
+/* A loop over a sparse column. Most are so short that the compiler's vector code would only cost its set-up. */
+#define SNLP_SHORT_FOR(e, begin, end) for (int64_t e = (begin), e##_end = (end); e < e##_end; e = snlp_opaque(e + 1))
+
+static inline int64_t snlp_opaque(int64_t value) {
+    __asm__("" : "+r"(value));
+    return value;
+}
+
 static inline void snlp_fill(int32_t *array, int64_t count, int32_t value) {
     for (int64_t i = 0; i < count; i++) array[i] = value;
 }

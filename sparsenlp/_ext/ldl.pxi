@@ -74,7 +74,7 @@ cdef snlp_matrix as_matrix(object start, object indices, object values) except *
 
 
 cdef dict describe(snlp_statistics statistics):
-    return dict(statistics, ordering=("given", "amd", "metis")[statistics.ordering])
+    return dict(statistics, ordering=("given", "amd", "metis", "band")[statistics.ordering])
 
 
 def same_bytes(first, second):

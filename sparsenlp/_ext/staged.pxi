@@ -8,7 +8,7 @@ cdef extern from "linalg/staged/staged.h" nogil:
 
     snlp_status snlp_check_matrix(const snlp_matrix *a)
     snlp_status snlp_check_saddle_point(const snlp_matrix *a, int32_t variables)
-    snlp_status snlp_pair(const snlp_matrix *a, int32_t *partner)
+    snlp_status snlp_pair(const snlp_matrix *a, int32_t *partner, void *cut_short)
     snlp_status snlp_find_tiles(const snlp_matrix *a, int32_t variables, int32_t *partner)
     snlp_status snlp_schur_complement(int32_t n, const int64_t *start, const int32_t *index, const double *values,
                                       int32_t count, const int32_t *keep, double *complement)
@@ -33,7 +33,7 @@ def find_partners(start, indices, values not None, int32_t variables, bint tiles
         if status == SNLP_OK:
             status = snlp_check_saddle_point(&a, variables)
         if status == SNLP_OK:
-            status = snlp_find_tiles(&a, variables, out) if tiles else snlp_pair(&a, out)
+            status = snlp_find_tiles(&a, variables, out) if tiles else snlp_pair(&a, out, NULL)
     check(status)
     return partner
 

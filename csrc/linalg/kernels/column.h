@@ -73,15 +73,19 @@ KERNEL void draw_sample(const snlp_pivots *inverse, int64_t begin, int64_t end, 
         union {
             double number;
             uint64_t bits;
-        } size = {snlp_larger(1, fabs(coupling[j]) + (coupling[j] == 0) * fabs(diagonal[j]))};
+        } size = {SNLP_TINY + fabs(coupling[j]) + fabs(diagonal[j])};
         size.bits = 0x5fe8000000000000u - (size.bits >> 1);
         z[j] = snlp_random((uint32_t)j) * size.number;
     }
 }
 
-KERNEL bool sample_is_below(const snlp_pivots *inverse, int64_t begin, int64_t end, const double *y, double level) {
+KERNEL bool sample_is_below(const snlp_pivots *inverse, int64_t begin, int64_t end, const double *y,
+                            snlp_levels levels) {
     int64_t above = 0;
-    for (int64_t j = begin; j < end; j++)
-        above += !((1 + y[j] * y[j]) * (fabs(inverse->diagonal[j]) + fabs(inverse->coupling[j])) <= level);
+    for (int64_t j = begin; j < end; j++) {
+        const double own = fabs(inverse->diagonal[j]), coupling = fabs(inverse->coupling[j]), size = own + coupling;
+        const double ratio = fabs(y[j]) * (fabs(y[j]) * own + fabs(y[inverse->mate[j]]) * coupling);
+        above += !(ratio <= levels.any) | ((size * levels.small_pivot > 1) & (ratio > levels.at_small_pivot));
+    }
     return !above;
 }

@@ -44,7 +44,7 @@ typedef struct {
     bool into_block;
 } snlp_extension;
 
-enum { SNLP_LANES = 8 };
+enum { SNLP_LANES = 8, SNLP_TRIALS = SNLP_LANES / 2 };
 
 /* Both triangles of the scaled matrix, by variable. Entry e is values[source[e]]. */
 typedef struct {
@@ -81,6 +81,10 @@ static inline int64_t snlp_inverse_at(int64_t order, int64_t i, int64_t j) {
     return snlp_down8(i) * order + 8 * j + (i & 7);
 }
 
+typedef struct {
+    double any, small_pivot, at_small_pivot;
+} snlp_levels;
+
 typedef enum { SNLP_FITS = 0, SNLP_DRIFTED = 1, SNLP_INFINITE = 3 } snlp_fit;
 
 typedef struct snlp_kernels {
@@ -115,11 +119,16 @@ typedef struct snlp_kernels {
     /* scaled = values scale. Negates the scale of those that come out near one. */
     void (*mark_leading)(int64_t count, const double *values, double *scale, double *scaled);
 
-    /* z = random numbers times about the root of each pivot's size, or of one if that is less. */
+    /* z = random numbers times about the root of each pivot's size. */
     void (*draw_sample)(const snlp_pivots *inverse, int64_t begin, int64_t end, double *z);
 
-    /* Whether 1 + y^2 is at most `level` times its pivot everywhere. NaN is not. */
-    bool (*sample_is_below)(const snlp_pivots *inverse, int64_t begin, int64_t end, const double *y, double level);
+    /* Whether y^2 over its pivot is within the levels everywhere. NaN is not. */
+    bool (*sample_is_below)(const snlp_pivots *inverse, int64_t begin, int64_t end, const double *y,
+                            snlp_levels levels);
+
+    /* For a v of SNLP_TRIALS lanes: the first lanes of y become K v, with compensated sums. The others become |K||v|,
+     * with signs that are partly those of v, as for errors that are the same in every row, and partly random. */
+    void (*multiply_with_noise)(const snlp_rows *rows, const double *values, int64_t n, const double *v, double *y);
 
     /* Completes the inverse on a panel's rows, given its part on those that the panel did not eliminate and zeros in
      * the rest. Entry (i, j) is at snlp_inverse_at(order, i, j). `inverse` is that of D, by variable. */

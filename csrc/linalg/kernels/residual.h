@@ -58,3 +58,23 @@ KERNEL void residual_lanes(const snlp_residual *job, int64_t begin, int64_t end,
         if (isnan(probe[k])) found.r[0][k] = found.r[1][k] = INFINITY;
     *extents = found;
 }
+
+KERNEL void multiply_with_noise(const snlp_rows *rows, const double *values, int64_t n, const double *v, double *y) {
+    typedef double trials __attribute__((vector_size(8 * SNLP_TRIALS), aligned(8), may_alias));
+    typedef int64_t bits __attribute__((vector_size(8 * SNLP_TRIALS)));
+    const bits sign = (bits)(trials){-0.0, -0.0, -0.0, -0.0};
+    for (int64_t i = 0; i < n; i++) {
+        trials high = {0}, low = {0}, size = {0};
+        for (int64_t e = rows->start[i]; e < rows->start[i + 1]; e++) {
+            const trials term = values[rows->source[e]] * ((const trials *)v)[rows->column[e]];
+            const trials sum = high + term, part = sum - high;
+            low += (high - (sum - part)) + (term - part);
+            high = sum;
+            size += (trials)((bits)term & ~sign);
+        }
+        const uint32_t key = ~(uint32_t)(SNLP_TRIALS * i);
+        const trials random = {snlp_random(key), snlp_random(key - 1), snlp_random(key - 2), snlp_random(key - 3)};
+        ((trials *)y)[2 * i] = high + low;
+        ((trials *)y)[2 * i + 1] = (trials)((bits)size | ((bits)((const trials *)v)[i] & sign)) + size * random;
+    }
+}

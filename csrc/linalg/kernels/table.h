@@ -22,6 +22,7 @@ const snlp_kernels KERNELS = {
     .mark_leading = mark_leading,
     .draw_sample = draw_sample,
     .sample_is_below = sample_is_below,
+    .multiply_with_noise = multiply_with_noise,
     .invert_panel = invert_panel,
     .sweeps = {{forward_columns, backward_columns, forward_panel, backward_panel, divide, residual},
                {forward_columns_lanes, backward_columns_lanes, forward_panel_lanes, backward_panel_lanes, divide_lanes,

@@ -6,9 +6,12 @@
  */
 #include "linalg/numeric/rank.h"
 
-/* The alarm takes the pivots for g and has a single sample, so it leaves a wide margin: it sounds where one plus the
- * sample's square is this many times its pivot. */
-static const double ALARM = 1e10;
+/* The alarm takes the pivots for g. Its one sample's square is then about 1e16 times a pivot that is zero, but may fall
+ * short by chance. So it sounds a million times lower, and far lower still where the pivot itself is suspect. */
+static const snlp_levels ALARM = {.any = 1e10, .small_pivot = 1e-9, .at_small_pivot = 1e4};
+
+/* A margin beyond this matters to no one, and a bound shows it faster than the pivot's eigenvalues do. */
+static const double FAR = 1e11;
 
 /* The mean of four samples is below a thousandth of its expectation twice in a million times. Where there
  * are many zeros that happens, so the margin then grows with the root of their number. */
@@ -87,6 +90,8 @@ static double error_along(snlp_eigenpair pair, const probe *own, const probe *ma
     return sum < INFINITY ? DBL_EPSILON * snlp_larger(sum / SAMPLES, least) : INFINITY;
 }
 
+static double error_bound(const probe *p) { return error_along((snlp_eigenpair){.own = 1}, p, p); }
+
 /* Counts the doubts, and lists them if there is a list. */
 static int32_t find_doubts(snlp_rank *rank, const probe *p, double margin, snlp_doubt *list) {
     const snlp_pivots *inverse = &rank->stored->inverse;
@@ -95,6 +100,8 @@ static int32_t find_doubts(snlp_rank *rank, const probe *p, double margin, snlp_
     for (int32_t j = 0; j < rank->stored->symbolic->pattern.n; j++) {
         const int32_t mate = inverse->mate[j];
         if (mate < j) continue;
+        const double bound = fabs(inverse->diagonal[j]) + fabs(inverse->coupling[j]) + fabs(inverse->diagonal[mate]);
+        if (!rank->stored->tally.zero && 2 * FAR * bound * (error_bound(&p[j]) + error_bound(&p[mate])) < 1) continue;
         snlp_eigenpair pairs[2] = {{.value = snlp_pivot_of(inverse, j).a, .own = 1}};
         if (mate != j) snlp_eigenpairs(inverse, j, pairs);
         for (int k = 0; k <= (mate != j); k++) {

@@ -27,6 +27,7 @@ struct snlp_factor {
     snlp_symbolic *symbolic;
     snlp_options options;
     bool factored;
+    bool needs_matching;  /* for its scaling: delays have been too costly without */
     double relaxed_limit; /* on the multipliers, once delays have been too costly under the option's */
     snlp_team team;
     snlp_scaling scaling;

@@ -8,10 +8,22 @@ static const double THREADED_CYCLES = 250000;
 /* How many small fronts go by between two looks at the other threads. */
 enum { BATCH = 256 };
 
+/* The most that one thread holds in the pool. */
+static int64_t pool_peak(const snlp_symbolic *s) {
+    int64_t held = 0, peak = 0;
+    for (const snlp_front *front = s->fronts; s->largest_front > SNLP_SMALL && front < s->fronts + s->front_count;
+         front++) {
+        if (front->place == SNLP_POOL) peak = snlp_max(peak, held += snlp_block_size(front->rest));
+        for (int32_t c = front->child; c >= 0; c = s->fronts[c].sibling)
+            if (s->fronts[c].place == SNLP_POOL) held -= snlp_block_size(s->fronts[c].rest);
+    }
+    return peak;
+}
+
 snlp_status snlp_fronts_create(snlp_fronts *m, snlp_stored *stored, snlp_team *team) {
     const snlp_symbolic *s = team->symbolic;
     const int32_t n = s->pattern.n;
-    *m = (snlp_fronts){.stored = stored, .team = team};
+    *m = (snlp_fronts){.stored = stored, .team = team, .pool.expected = 2 * pool_peak(s)};
     pthread_mutex_init(&m->pool.mutex, NULL);
     *stored = (snlp_stored){
         .symbolic = s,

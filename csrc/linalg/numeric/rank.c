@@ -8,7 +8,7 @@
 #include "base/interrupt.h"
 
 /* Half of the lanes carry trials of z, and the others their noise. */
-enum { TRIALS = SNLP_LANES / 2 };
+enum { TRIALS = SNLP_TRIALS };
 
 /* The trials agree on a true value if they scatter by no more than this share of it. */
 static const double AGREEMENT = 0.3;
@@ -27,30 +27,6 @@ static const double BLURRED = 1e-7;
 static double weight_of(const snlp_doubt *list, int32_t k, int trial) {
     const double random = snlp_random((uint32_t)(TRIALS * k + trial)), error = list[k].error;
     return (random + copysign(1, random)) * (error > SNLP_TINY ? sqrt(DBL_EPSILON / error) : 1);
-}
-
-/* The trial lanes of y become K v, with compensated sums. The others become |K||v|, with signs that are partly those of
- * v, as for errors that are the same in every row, and partly random. */
-static void multiply(const snlp_solver *solver, const double *v, double *y) {
-    const snlp_rows *rows = &solver->rows;
-    for (int64_t i = 0; i < solver->stored->symbolic->pattern.n; i++) {
-        double high[TRIALS] = {0}, low[TRIALS] = {0}, size[TRIALS] = {0};
-        for (int64_t e = rows->start[i]; e < rows->start[i + 1]; e++) {
-            const double entry = solver->scaling->values[rows->source[e]],
-                         *other = v + (int64_t)rows->column[e] * TRIALS;
-            for (int t = 0; t < TRIALS; t++) {
-                const double term = entry * other[t], sum = high[t] + term, part = sum - high[t];
-                low[t] += (high[t] - (sum - part)) + (term - part);
-                high[t] = sum;
-                size[t] += fabs(term);
-            }
-        }
-        for (int t = 0; t < TRIALS; t++) {
-            const double sign = copysign(1, v[i * TRIALS + t]) + snlp_random(~(uint32_t)(i * TRIALS + t));
-            y[i * SNLP_LANES + t] = high[t] + low[t];
-            y[i * SNLP_LANES + TRIALS + t] = sign * size[t];
-        }
-    }
 }
 
 static double along(const snlp_doubt *x, int32_t mate, const double *y, int lane) {
@@ -88,6 +64,7 @@ static void set_pivots(snlp_rank *rank, const snlp_doubt *list, const snlp_two *
 /* Leaves V'K V z in the sweep's `half`, and V z in v. The pivots in doubt must have zero inverses. */
 static void project(snlp_rank *rank, const snlp_doubt *list, const snlp_sweep *sweep, double *v) {
     const int64_t n = rank->stored->symbolic->pattern.n;
+    const snlp_solver *solver = rank->solver;
     memset(sweep->divided, 0, (size_t)n * SNLP_LANES * sizeof *v);
     for (int32_t k = 0; k < rank->doubted; k++)
         for (int t = 0; t < TRIALS; t++) {
@@ -104,7 +81,7 @@ static void project(snlp_rank *rank, const snlp_doubt *list, const snlp_sweep *s
                 const double step = sweep->divided[i * SNLP_LANES + t];
                 v[i * TRIALS + t] = round ? v[i * TRIALS + t] - step : step;
             }
-        multiply(rank->solver, v, sweep->half);
+        solver->team->kernels->multiply_with_noise(&solver->rows, solver->scaling->values, n, v, sweep->half);
         snlp_sweep_forward(sweep, NULL);
     }
 }
@@ -160,7 +137,7 @@ static double exact_form(const snlp_solver *solver, const double *v) {
 static double value_without_gap(snlp_rank *rank, const snlp_doubt *x, const snlp_sweep *sweep, double *v) {
     const int32_t doubted = rank->doubted;
     rank->doubted = 1;
-    project(rank, x, sweep, v);
+    if (doubted > 1) project(rank, x, sweep, v);
     rank->doubted = doubted;
     const double weight = weight_of(x, 0, 0), value = exact_form(rank->solver, v) / weight / weight;
     return fabs(value) > EXACTLY_ZERO * x->error ? value : 0;

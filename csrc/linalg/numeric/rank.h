@@ -29,7 +29,7 @@ typedef struct {
     int32_t doubted;     /* how many pivots were in doubt */
     int32_t unresolved;  /* how many of those are neither zero nor of a known value */
     double hidden_error; /* the largest rounding error of a pivot that is zero */
-    double margin;       /* the least ratio of another pivot to its rounding error, if the alarm was raised */
+    double margin;       /* the least ratio of another pivot to its rounding error, or infinity if all are far */
 } snlp_rank;
 
 /* Whether some pivot may be near its rounding error. It costs half a solve. */

@@ -2,8 +2,8 @@
 #include "base/threads.h"
 #include "linalg/numeric/factor.h"
 
-/* A matching costs about as much as this many flops for each entry. */
-static const double MATCHING_FLOPS = 5000;
+/* A matching costs about as much as this many flops for each entry. It is cheap beside four times that. */
+static const double MATCHING_FLOPS = 5000, CHEAP_MATCHING = 4;
 
 /* Larger multipliers, tried in turn, where keeping to the threshold would make a sparse matrix dense. */
 static const double RELAXED_LIMITS[] = {1e5, 1e9};
@@ -57,14 +57,15 @@ snlp_status snlp_refactor_under(snlp_factor *f, const double *values, snlp_rule 
     const snlp_symbolic *s = f->symbolic;
     f->factored = false;
     if (!values && s->pattern.start[s->pattern.n]) return SNLP_BAD_ARGUMENT;
-    f->scaling.prefers_matching |= s->flops > 4 * matching_flops(s);
+    const bool matches = f->needs_matching || s->flops > CHEAP_MATCHING * matching_flops(s);
     if (!f->options.threads) f->options.threads = snlp_default_threads();
     snlp_status status = snlp_team_hire(&f->team, f->options.threads);
-    if (!status) status = snlp_scale(&f->scaling, values, f->options.limit);
+    if (!status) status = snlp_scale(&f->scaling, values, f->options.limit, matches ? SNLP_MODERATE_OCTAVES : 0);
     if (status) return status;
-    if (!f->scaling.prefers_matching) {
-        if ((status = snlp_attempt(f, rule, NULL, s->flops / 2 + matching_flops(s))) != SNLP_TOO_LARGE) return status;
-        f->scaling.prefers_matching = true;
+    if (!matches) {
+        status = snlp_attempt(f, rule, NULL, s->flops / 2 + matching_flops(s));
+        if (status != SNLP_TOO_LARGE) return status;
+        f->needs_matching = true;
         if ((status = snlp_rescale(&f->scaling, values, SNLP_MODERATE_OCTAVES))) return status;
     }
     return attempt_relaxing(f, rule);

@@ -5,7 +5,7 @@
 enum { ENTRIES_PER_PIECE = 1 << 15 };
 
 /* The largest entries of the rows may stray from one by this factor, or more under a loose pivot threshold. */
-static const double LEAST_DRIFT = 8;
+static const double LEAST_DRIFT = 64;
 
 snlp_status snlp_scaling_create(snlp_scaling *c, const snlp_team *team) {
     const snlp_matrix *a = &team->symbolic->pattern;
@@ -60,7 +60,7 @@ static void apply_new_scale(void *context, int64_t index, int worker) {
     const snlp_matrix *a = &c->team->symbolic->pattern;
     const piece own = piece_of(p, index);
     for (int64_t j = own.first_column; j < own.last_column; j++)
-        for (int64_t e = a->start[j]; e < a->start[j + 1]; e++) c->by_entry[e] = c->by_row[j] * c->by_row[a->index[e]];
+        SNLP_SHORT_FOR (e, a->start[j], a->start[j + 1]) c->by_entry[e] = c->by_row[j] * c->by_row[a->index[e]];
     c->team->kernels->mark_leading(own.count, p->values + own.first, c->by_entry + own.first, c->values + own.first);
 }
 
@@ -88,9 +88,9 @@ snlp_status snlp_rescale(snlp_scaling *c, const double *values, int octaves) {
     return SNLP_OK;
 }
 
-snlp_status snlp_scale(snlp_scaling *c, const double *values, double limit) {
+snlp_status snlp_scale(snlp_scaling *c, const double *values, double limit, int octaves) {
     const snlp_fit fit = run_pass(c, values, snlp_larger(LEAST_DRIFT, sqrt(limit)), apply_last_scale);
     if (fit == SNLP_INFINITE) return SNLP_NOT_FINITE;
     if (fit == SNLP_FITS && c->exists) return SNLP_OK;
-    return snlp_rescale(c, values, c->prefers_matching ? SNLP_MODERATE_OCTAVES : 0);
+    return snlp_rescale(c, values, octaves);
 }

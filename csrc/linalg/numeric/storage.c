@@ -23,10 +23,17 @@ void snlp_buffer_release(snlp_buffer *buffer) {
     *buffer = (snlp_buffer){0};
 }
 
+/* The line before a block of the pool. */
+typedef struct header {
+    struct header *next; /* in the order of addresses */
+    int64_t size;        /* with this line */
+} header;
+
 struct snlp_chunk {
     snlp_buffer buffer;
     snlp_chunk *next;
-    bool taken;
+    header *blocks;
+    int64_t reached; /* how much of it blocks have ever covered */
 };
 
 static int64_t chain_size(const snlp_chunk *chunk) {
@@ -62,37 +69,47 @@ void snlp_arena_rewind(snlp_arena *arena) { arena->current = NULL; }
 int64_t snlp_arena_size(const snlp_arena *arena) { return chain_size(arena->first); }
 void snlp_arena_release(snlp_arena *arena) { release_chain(arena->first); }
 
-/* The smallest free chunk that fits or, failing that, the largest free one, which is then enlarged. */
-static snlp_chunk *best_fit(snlp_chunk *chunk, int64_t count) {
-    snlp_chunk *best = NULL;
-    for (; chunk; chunk = chunk->next) {
-        if (chunk->taken) continue;
-        const int64_t size = chunk->buffer.size;
-        if (!best || (best->buffer.size < count ? size > best->buffer.size : size >= count && size < best->buffer.size))
-            best = chunk;
-    }
-    return best;
+static header *first_fit(snlp_chunk *chunk, int64_t size) {
+    double *at = chunk->buffer.data;
+    header **link = &chunk->blocks;
+    for (; *link && (double *)*link - at < size; link = &(*link)->next) at = (double *)*link + (*link)->size;
+    if (!at || at - chunk->buffer.data + size > chunk->buffer.size) return NULL;
+    chunk->reached = snlp_max(chunk->reached, at - chunk->buffer.data + size);
+    *(header *)at = (header){*link, size};
+    return *link = (header *)at;
 }
 
 double *snlp_pool_take(snlp_pool *pool, int64_t count) {
+    const int64_t size = 8 + snlp_up8(count);
+    header *block = NULL;
     pthread_mutex_lock(&pool->mutex);
-    snlp_chunk *chunk = best_fit(pool->chunks, count);
-    if (!chunk && (chunk = SNLP_ZEROS(snlp_chunk, 1))) chunk->next = pool->chunks, pool->chunks = chunk;
-    double *block = chunk ? snlp_reserve(&chunk->buffer, count) : NULL;
-    if (block) chunk->taken = true;
+    for (snlp_chunk **chunk = &pool->chunks; !block; chunk = &(*chunk)->next) {
+        if (!*chunk && !(*chunk = SNLP_ZEROS(snlp_chunk, 1))) break;
+        if (!(*chunk)->buffer.data && !snlp_reserve(&(*chunk)->buffer, snlp_max(size, pool->expected))) break;
+        block = first_fit(*chunk, size);
+    }
     pthread_mutex_unlock(&pool->mutex);
-    return block;
+    return block ? (double *)block + 8 : NULL;
 }
 
 void snlp_pool_give(snlp_pool *pool, const double *block) {
     pthread_mutex_lock(&pool->mutex);
-    for (snlp_chunk *chunk = pool->chunks; chunk; chunk = chunk->next) chunk->taken &= chunk->buffer.data != block;
+    for (snlp_chunk *chunk = pool->chunks; chunk; chunk = chunk->next) {
+        header **link = &chunk->blocks;
+        while (*link && (double *)*link + 8 != block) link = &(*link)->next;
+        if (*link) *link = (*link)->next;
+    }
     pthread_mutex_unlock(&pool->mutex);
 }
 
 void snlp_pool_rewind(snlp_pool *pool) {
-    for (snlp_chunk *chunk = pool->chunks; chunk; chunk = chunk->next) chunk->taken = false;
+    for (snlp_chunk *chunk = pool->chunks; chunk; chunk = chunk->next) chunk->blocks = NULL;
 }
 
-int64_t snlp_pool_size(const snlp_pool *pool) { return chain_size(pool->chunks); }
+int64_t snlp_pool_size(const snlp_pool *pool) {
+    int64_t size = 0;
+    for (const snlp_chunk *chunk = pool->chunks; chunk; chunk = chunk->next) size += chunk->reached;
+    return size;
+}
+
 void snlp_pool_release(snlp_pool *pool) { release_chain(pool->chunks); }

@@ -35,10 +35,12 @@ void snlp_arena_rewind(snlp_arena *arena);
 int64_t snlp_arena_size(const snlp_arena *arena);
 void snlp_arena_release(snlp_arena *arena);
 
-/* Large blocks, which any thread may take or give back. */
+/* Large blocks, which any thread may take or give back. Each goes into the first gap that it fits, so that little more
+ * memory is touched than is ever in use at once. */
 typedef struct {
     pthread_mutex_t mutex;
     snlp_chunk *chunks;
+    int64_t expected; /* numbers in use at once */
 } snlp_pool;
 
 double *snlp_pool_take(snlp_pool *pool, int64_t count);

@@ -2,7 +2,7 @@
 #include "linalg/numeric/solver.h"
 
 /* Of the factorization, for each thread of a solve. */
-static const double THREADED_CYCLES = 1e6;
+static const double THREADED_CYCLES = 4e5;
 
 /* A range of fewer rows is not worth offering to another thread. */
 enum { FEWEST_ROWS = 1 << 13 };

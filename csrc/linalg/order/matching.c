@@ -1,7 +1,10 @@
 /* Maximum-product matching by shortest augmenting paths (Duff and Koster, 2001), on integer logarithms. */
 #include "linalg/order/order.h"
 
-enum { FAR = INT32_MAX, SHORT_SEARCH = 256, BUDGET_PER_ENTRY = 24, LONGEST_PATH = 4 * SNLP_MOST_OCTAVES * SNLP_OCTAVE };
+enum { FAR = INT32_MAX, SHORT_SEARCH = 256, LONGEST_PATH = 4 * SNLP_MOST_OCTAVES * SNLP_OCTAVE };
+
+/* The searches may read each entry this often, counting some entries more so that a small matrix is matched in full. */
+enum { THOROUGH = 24, BRIEF = 6, FREE_ENTRIES = 40000 };
 
 typedef struct {
     int32_t row, cost;
@@ -115,7 +118,8 @@ static void match_greedily(const snlp_matrix *a, matching *m) {
         }
 }
 
-snlp_status snlp_match(const snlp_matrix *a, int32_t first, int octaves, int32_t *scale, int32_t *match) {
+static snlp_status match_within(int64_t effort, bool *cut_short, const snlp_matrix *a, int32_t first, int octaves,
+                                int32_t *scale, int32_t *match) {
     const int32_t n = a->n;
     snlp_scratch s = {0};
     matching m = {
@@ -129,7 +133,7 @@ snlp_status snlp_match(const snlp_matrix *a, int32_t first, int octaves, int32_t
         .via = SNLP_TAKE(&s, int32_t, n),
         .touched = SNLP_TAKE(&s, int32_t, n),
         .heap = SNLP_TAKE(&s, int64_t, 2 * a->start[n]),
-        .budget = BUDGET_PER_ENTRY * a->start[n] + 1000000,
+        .budget = effort * (a->start[n] + FREE_ENTRIES),
     };
     if (s.failed) return snlp_finish(&s, SNLP_OUT_OF_MEMORY);
     mirror(a, &m);
@@ -142,6 +146,7 @@ snlp_status snlp_match(const snlp_matrix *a, int32_t first, int octaves, int32_t
     bool moderate = true;
     for (int32_t j = first; j < n; j++)
         if (m.row_of[j] < 0) augment(&m, j);
+    if (cut_short) *cut_short = m.budget < 0;
     /* Along a chain the duals can grow without bound. */
     for (int32_t j = 0; j < n; j++) {
         const int64_t change = ((int64_t)m.row_dual[j] + m.column_dual[j]) / 2 - scale[j];
@@ -150,4 +155,12 @@ snlp_status snlp_match(const snlp_matrix *a, int32_t first, int octaves, int32_t
     for (int32_t j = 0; j < n && moderate; j++) scale[j] = (m.row_dual[j] + m.column_dual[j]) >> 1;
     snlp_raise_scale(a, scale, m.via);
     return snlp_finish(&s, SNLP_OK);
+}
+
+snlp_status snlp_match(const snlp_matrix *a, int32_t first, int octaves, int32_t *scale, int32_t *match) {
+    return match_within(THOROUGH, NULL, a, first, octaves, scale, match);
+}
+
+snlp_status snlp_match_briefly(const snlp_matrix *a, int octaves, int32_t *scale, int32_t *match, bool *cut_short) {
+    return match_within(BRIEF, cut_short, a, 0, octaves, scale, match);
 }

@@ -2,6 +2,8 @@
 #ifndef SNLP_ORDER_H
 #define SNLP_ORDER_H
 
+#include <math.h>
+
 #include "linalg/matrix.h"
 
 /* The binary logarithm of a magnitude in sixteenths, linear between powers of two. */
@@ -34,13 +36,25 @@ void snlp_raise_scale(const snlp_matrix *a, int32_t *scale, int32_t *work);
 enum { SNLP_MODERATE_OCTAVES = 32, SNLP_MOST_OCTAVES = 400 };
 
 /* Matches each column j from `first` on to a row match[j], or -1, so that the product of the matched entries is
- * largest. Turns an equilibrating `scale` into one under which the matched entries are one, unless that moves some row
- * by more than `octaves`. The work is bounded by a multiple of the entries; columns beyond that budget stay unmatched.
+ * largest. Turns an equilibrating `scale` into one under which the matched entries are one, unless that
+ * moves some row by more than `octaves`. The work is bounded by a multiple of the entries; columns beyond that budget
+ * stay unmatched.
  */
 snlp_status snlp_match(const snlp_matrix *a, int32_t first, int octaves, int32_t *scale, int32_t *match);
 
-/* Chooses the 2x2 pivots to keep together: partner[i] is the other row of i's pair, or i itself. */
-snlp_status snlp_pair(const snlp_matrix *a, int32_t *partner);
+/* The same for all columns, on a quarter of the budget. The last few columns cost most, and often gain nothing.
+ * `cut_short` tells whether the budget ran out. */
+snlp_status snlp_match_briefly(const snlp_matrix *a, int octaves, int32_t *scale, int32_t *match, bool *cut_short);
+
+/* A dense row is ordered last. It has this many entries: a multiple of the root of the order, and far above the mean.
+ */
+static inline int64_t snlp_dense_degree(int32_t rows, int64_t both_triangles) {
+    return (int64_t)snlp_larger(5 * sqrt(rows), 40 + 10.0 * (double)both_triangles / (rows + 1.0));
+}
+
+/* Chooses the 2x2 pivots to keep together: partner[i] is the other row of i's pair, or i itself. Unless
+ * `cut_short` is NULL, the matching is a brief one. */
+snlp_status snlp_pair(const snlp_matrix *a, int32_t *partner, bool *cut_short);
 
 /* A graph without loops. Each node stands for one row, or for a pair. */
 typedef struct {
@@ -73,10 +87,14 @@ snlp_status snlp_tree_create(int32_t nodes, snlp_tree *tree);
 /* Given tree->node, rearranges it into a postorder and fills in the rest. */
 snlp_status snlp_tree_complete(const snlp_graph *graph, snlp_tree *tree);
 
-typedef enum { SNLP_GIVEN_ORDER, SNLP_MINIMUM_DEGREE, SNLP_NESTED_DISSECTION } snlp_ordering;
+typedef enum { SNLP_GIVEN_ORDER, SNLP_MINIMUM_DEGREE, SNLP_NESTED_DISSECTION, SNLP_BAND } snlp_ordering;
+
+/* Tells whether the graph is long and narrow without its nodes above `dense_degree`, and if so lists an order. */
+snlp_status snlp_order_band(const snlp_graph *graph, int64_t dense_degree, int32_t *order, bool *narrow);
 
 /* Orders the graph by the given method, or by whichever is predicted to cost least, and completes the tree. */
-snlp_status snlp_order(const snlp_graph *graph, snlp_ordering_method method, snlp_tree *tree, snlp_ordering *used);
+snlp_status snlp_order(const snlp_graph *graph, snlp_ordering_method method, bool may_dissect, snlp_tree *tree,
+                       snlp_ordering *used);
 
 /* The host supplies the ordering codes: `find` returns the address of AMD's amd_l_order for SNLP_MINIMUM_DEGREE, and of
  * METIS_NodeND, built with 64-bit indices, for SNLP_NESTED_DISSECTION; or NULL after an error. Without a host,

@@ -23,8 +23,17 @@ enum { BRIEF_EDGES = 200000 };
  * per edge, saving a third of them repays it within about twenty factorizations. */
 static const double DISSECT_ABOVE = 8000;
 
+/* Loading METIS and setting it up costs as much as this many edges. */
+enum { LOADING_EDGES = 20000 };
+
 /* No dissection makes a factor this many times smaller. */
 static const double BEST_SAVING = 16;
+
+/* A band is looked for from this many nodes on. Its order is taken at once if L has at most so many entries for each
+ * of the matrix, and otherwise if it has at most so many for each under minimum degree, which leaves it to one thread.
+ */
+enum { LONG_BAND = 1000 };
+static const double LITTLE_FILL = 1.5, BAND_ALLOWANCE = 1.15;
 
 static void *(*find_code)(int ordering) = snlp_own_ordering;
 
@@ -52,7 +61,7 @@ static void release_part(void *context) {
     snlp_release(part);
 }
 
-static sparse_part *set_dense_aside(const snlp_graph *g) {
+static sparse_part *set_dense_aside(const snlp_graph *g, int64_t dense) {
     const int32_t nodes = g->nodes;
     sparse_part *part = SNLP_ZEROS(sparse_part, 1);
     if (!part) return NULL;
@@ -64,13 +73,12 @@ static sparse_part *set_dense_aside(const snlp_graph *g) {
     part->original = SNLP_TAKE(&part->storage, int32_t, nodes);
     if (part->storage.failed) return release_part(part), NULL;
 
-    const double dense = snlp_larger(5 * sqrt(nodes), 40 + 10.0 * (double)g->start[nodes] / (nodes + 1.0));
     int64_t *renamed = part->inverse, edges = 0;
     int32_t kept = nodes;
     for (int32_t u = 0; u < nodes; u++) kept -= snlp_node_is_kept(g, u);
     for (int32_t u = 0, last = kept; u < nodes; u++) {
         if (snlp_node_is_kept(g, u)) renamed[u] = kept++;
-        else renamed[u] = (double)(g->start[u + 1] - g->start[u]) > dense ? --last : part->nodes++;
+        else renamed[u] = g->start[u + 1] - g->start[u] > dense ? --last : part->nodes++;
         part->original[renamed[u]] = u;
     }
     for (int64_t k = 0; k < part->nodes; k++) {
@@ -115,8 +123,14 @@ static snlp_status order_by(snlp_ordering ordering, const snlp_graph *g, sparse_
     return snlp_tree_complete(g, tree);
 }
 
-snlp_status snlp_order(const snlp_graph *g, snlp_ordering_method method, snlp_tree *tree, snlp_ordering *used) {
-    sparse_part *part = set_dense_aside(g);
+static void exchange(snlp_tree *a, snlp_tree *b) {
+    const snlp_tree kept = *a;
+    *a = *b, *b = kept;
+}
+
+static snlp_status order_by_codes(const snlp_graph *g, snlp_ordering_method method, bool may_dissect, int64_t dense,
+                                  snlp_tree *tree, snlp_ordering *used) {
+    sparse_part *part = set_dense_aside(g, dense);
     if (!part) return SNLP_OUT_OF_MEMORY;
     const int64_t edges = part->start[part->nodes];
     *used = edges && part->nodes > TOO_FEW_TO_ORDER ? SNLP_MINIMUM_DEGREE : SNLP_GIVEN_ORDER;
@@ -124,17 +138,46 @@ snlp_status snlp_order(const snlp_graph *g, snlp_ordering_method method, snlp_tr
     snlp_status status = order_by(*used, g, &part, tree);
     snlp_tree other = {0};
     const bool hopeless = !snlp_fits_in_memory(sizeof(double) * tree->entries / BEST_SAVING);
-    if (!status && !method && *used != SNLP_GIVEN_ORDER && !hopeless &&
-        tree->flops > DISSECT_ABOVE * (double)(edges + 20000)) {
+    const bool repays = may_dissect && tree->flops > DISSECT_ABOVE * (double)(edges + LOADING_EDGES);
+    if (!status && !method && *used != SNLP_GIVEN_ORDER && !hopeless && repays) {
         status = snlp_tree_create(g->nodes, &other);
         if (!status) status = order_by(SNLP_NESTED_DISSECTION, g, &part, &other);
         if (!status && other.flops < tree->flops) {
-            const snlp_tree worse = *tree;
-            *tree = other, other = worse;
+            exchange(tree, &other);
             *used = SNLP_NESTED_DISSECTION;
         }
     }
     snlp_scratch_release(&other.storage);
     release_part(part);
+    return status;
+}
+
+/* The entries of a triangle, where an edge joins all the rows of its nodes. */
+static double entries_without_fill(const snlp_graph *g) {
+    int64_t twice = 0;
+    for (int32_t u = 0; u < g->nodes; u++) {
+        int64_t rows = 2 * g->weight[u];
+        SNLP_SHORT_FOR (e, g->start[u], g->start[u + 1]) rows += g->weight[g->neighbor[e]];
+        twice += g->weight[u] * rows;
+    }
+    return (double)twice / 2;
+}
+
+snlp_status snlp_order(const snlp_graph *g, snlp_ordering_method method, bool may_dissect, snlp_tree *tree,
+                       snlp_ordering *used) {
+    const int64_t dense = snlp_dense_degree(g->nodes, g->start[g->nodes]);
+    snlp_tree band = {0};
+    snlp_status status = SNLP_OK;
+    bool narrow = false;
+    if (!method && !g->kept && g->nodes >= LONG_BAND) status = snlp_tree_create(g->nodes, &band);
+    if (!status && band.node) status = snlp_order_band(g, dense, band.node, &narrow);
+    if (!status && narrow) status = snlp_tree_complete(g, &band);
+    const bool enough = !status && narrow && band.entries <= LITTLE_FILL * entries_without_fill(g);
+    if (!status && !enough) status = order_by_codes(g, method, may_dissect, dense, tree, used);
+    if (!status && narrow && (enough || band.entries <= BAND_ALLOWANCE * tree->entries)) {
+        exchange(tree, &band);
+        *used = SNLP_BAND;
+    }
+    snlp_scratch_release(&band.storage);
     return status;
 }

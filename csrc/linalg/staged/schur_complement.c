@@ -69,7 +69,7 @@ static snlp_status pair_others(const snlp_matrix *a, const bool *kept, int32_t *
     for (int32_t j = 0; j < a->n; j++)
         for (int64_t e = a->start[j]; e < a->start[j + 1]; e++)
             others[e] = kept[j] || kept[a->index[e]] ? 0 : a->values[e];
-    const snlp_status status = snlp_pair(&(snlp_matrix){a->n, a->start, a->index, others}, partner);
+    const snlp_status status = snlp_pair(&(snlp_matrix){a->n, a->start, a->index, others}, partner, NULL);
     snlp_release(others);
     return status;
 }

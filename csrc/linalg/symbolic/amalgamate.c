@@ -22,20 +22,29 @@ typedef struct {
 
 /* Merges group `from` into group `into`, which then has at most `rest` other rows, if that is predicted to be faster.
  */
-static bool try_merge(group *g, int32_t from, int32_t into, int32_t rest) {
+static bool try_merge(group *g, int32_t from, int32_t into, int32_t rest, bool anyway) {
     group *c = &g[from], *p = &g[into];
     const double merged = snlp_front_cycles(c->pivots + p->pivots, rest, c->entries + p->entries);
-    if (merged > c->cycles + p->cycles) return false;
+    if (!anyway && merged > c->cycles + p->cycles) return false;
     p->pivots += c->pivots, p->rest = rest, p->entries += c->entries, p->cycles = merged;
     c->top = into;
     return true;
 }
 
+/* This many siblings under a front of at most this order share nearly all their rows. Filling whole fronts with them
+ * pays, though each of the first few merges would not by itself. */
+enum { CROWD = 32, CROWDED_ORDER = 24 };
+
 /* Siblings that stay apart from their parent may still share a front. Their rows are among the parent's `order`. */
 static void merge_siblings(group *g, int32_t child, int32_t order) {
+    int32_t count = 0;
+    for (int32_t c = child; c >= 0 && count < CROWD; c = g[c].sibling) count++;
+    const bool crowded = count == CROWD && order <= CROWDED_ORDER;
     for (int32_t open = -1; child >= 0; child = g[child].sibling) {
         if (g[child].top != child || g[child].pivots + g[child].rest > SNLP_SMALL) continue;
-        if (open < 0 || !try_merge(g, child, open, (int32_t)snlp_min(order, g[open].rest + g[child].rest)))
+        const bool anyway = open >= 0 && crowded && 4 * g[child].rest >= order &&
+                            g[open].pivots + g[child].pivots + order <= SNLP_SMALL && order;
+        if (open < 0 || !try_merge(g, child, open, (int32_t)snlp_min(order, g[open].rest + g[child].rest), anyway))
             open = child;
     }
 }
@@ -64,9 +73,9 @@ static int32_t merge_nodes(const snlp_graph *graph, const snlp_tree *tree, group
         int32_t closest = g[k].child;
         for (int32_t c = closest; c >= 0; c = g[c].sibling)
             if (g[c].rest > g[closest].rest) closest = c;
-        if (closest >= 0) try_merge(g, closest, k, g[k].rest);
+        if (closest >= 0) try_merge(g, closest, k, g[k].rest, false);
         for (int32_t c = g[k].child; c >= 0; c = g[c].sibling)
-            if (c != closest) try_merge(g, c, k, g[k].rest);
+            if (c != closest) try_merge(g, c, k, g[k].rest, false);
         merge_siblings(g, g[k].child, weight + g[k].rest);
         g[k].sibling = g[parent].child, g[parent].child = k;
     }

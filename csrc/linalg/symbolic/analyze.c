@@ -54,17 +54,37 @@ static snlp_status check_partners(int32_t n, const int32_t *partner) {
     return SNLP_OK;
 }
 
-static snlp_status build_fronts(snlp_symbolic *s, const snlp_plan *plan, const int32_t *partner, double **cycles) {
-    const int32_t *permutation = plan->permutation;
-    snlp_graph graph;
+static snlp_status order_rows(snlp_symbolic *s, const snlp_plan *plan, const int32_t *partner, bool may_dissect,
+                              snlp_graph *graph, snlp_tree *tree) {
+    snlp_scratch_release(&graph->storage);
+    snlp_scratch_release(&tree->storage);
+    snlp_status status = snlp_interrupted() ? SNLP_INTERRUPTED : snlp_graph_build(&s->pattern, partner, graph);
+    graph->kept = plan->kept;
+    if (!status) status = snlp_tree_create(graph->nodes, tree);
+    if (status) return status;
+    if (!plan->permutation) return snlp_order(graph, plan->method, may_dissect, tree, &s->ordering);
+    memcpy(tree->node, plan->permutation, (size_t)graph->nodes * sizeof *tree->node);
+    return snlp_tree_complete(graph, tree);
+}
+
+/* With this many flops for each entry, a better pairing repays a thorough matching within a few factorizations. */
+static const double WORTH_MATCHING = 500;
+
+/* Only an order shows what a factorization costs. So after a brief matching the rows may be paired and ordered again.
+ */
+static snlp_status build_fronts(snlp_symbolic *s, const snlp_matrix *a, const snlp_plan *plan, int32_t *own,
+                                double **cycles) {
+    const int32_t *partner = plan->partner ? plan->partner : own;
+    snlp_graph graph = {0};
     snlp_tree tree = {0};
-    snlp_status status = snlp_graph_build(&s->pattern, partner, &graph);
-    graph.kept = plan->kept;
-    if (!status) status = snlp_tree_create(graph.nodes, &tree);
-    if (!status && permutation) memcpy(tree.node, permutation, (size_t)graph.nodes * sizeof *permutation);
-    if (!status)
-        status =
-            permutation ? snlp_tree_complete(&graph, &tree) : snlp_order(&graph, plan->method, &tree, &s->ordering);
+    bool cut_short = false;
+    snlp_status status =
+        plan->partner || plan->permutation ? SNLP_OK : snlp_pair(a, own, plan->method ? NULL : &cut_short);
+    if (!status) status = order_rows(s, plan, partner, !cut_short, &graph, &tree);
+    if (!status && cut_short && tree.flops > WORTH_MATCHING * (double)a->start[a->n]) {
+        status = snlp_pair(a, own, NULL);
+        if (!status) status = order_rows(s, plan, partner, true, &graph, &tree);
+    }
     if (!status) status = snlp_amalgamate(s, &graph, &tree, partner, cycles);
     snlp_scratch_release(&graph.storage);
     snlp_scratch_release(&tree.storage);
@@ -106,10 +126,9 @@ snlp_status snlp_analyze_with(const snlp_matrix *a, const snlp_plan *plan, snlp_
     int32_t *partner = SNLP_NEW(int32_t, a->n);
     status = partner ? copy_pattern(s, a) : SNLP_OUT_OF_MEMORY;
     if (!status && plan->permutation) status = check_permutation(a->n, plan->permutation, partner);
-    else if (!status) status = plan->partner ? check_partners(a->n, plan->partner) : snlp_pair(a, partner);
+    else if (!status && plan->partner) status = check_partners(a->n, plan->partner);
     if (!status && plan->permutation) status = keep_permutation(s, plan->permutation);
-    if (!status && snlp_interrupted()) status = SNLP_INTERRUPTED;
-    if (!status) status = build_fronts(s, plan, plan->partner ? plan->partner : partner, &cycles);
+    if (!status) status = build_fronts(s, a, plan, partner, &cycles);
     if (!status) status = snlp_interrupted() ? SNLP_INTERRUPTED : snlp_map_fronts(s);
     if (!status) status = snlp_interrupted() ? SNLP_INTERRUPTED : snlp_cut_segments(s, cycles);
     if (!status) status = snlp_map_columns(s);
