@@ -85,7 +85,8 @@ KERNEL bool sample_is_below(const snlp_pivots *inverse, int64_t begin, int64_t e
     for (int64_t j = begin; j < end; j++) {
         const double own = fabs(inverse->diagonal[j]), coupling = fabs(inverse->coupling[j]), size = own + coupling;
         const double ratio = fabs(y[j]) * (fabs(y[j]) * own + fabs(y[inverse->mate[j]]) * coupling);
-        above += !(ratio <= levels.any) | ((size * levels.small_pivot > 1) & (ratio > levels.at_small_pivot));
+        above += (ratio > levels.any) | (ratio != ratio) |
+                 ((size * levels.small_pivot > 1) & (ratio > levels.at_small_pivot));
     }
     return !above;
 }

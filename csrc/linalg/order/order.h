@@ -52,9 +52,14 @@ static inline int64_t snlp_dense_degree(int32_t rows, int64_t both_triangles) {
     return (int64_t)snlp_larger(5 * sqrt(rows), 40 + 10.0 * (double)both_triangles / (rows + 1.0));
 }
 
-/* Chooses the 2x2 pivots to keep together: partner[i] is the other row of i's pair, or i itself. Unless
- * `cut_short` is NULL, the matching is a brief one. */
-snlp_status snlp_pair(const snlp_matrix *a, int32_t *partner, bool *cut_short);
+typedef struct {
+    bool cut_short; /* the matching ran out of its budget */
+    bool complete;  /* every row that needs a partner has one */
+} snlp_pairing;
+
+/* Chooses the 2x2 pivots to keep together: partner[i] is the other row of i's pair, or i itself. A caller who asks for
+ * the outcome gets a brief matching. */
+snlp_status snlp_pair(const snlp_matrix *a, int32_t *partner, snlp_pairing *outcome);
 
 /* A graph without loops. Each node stands for one row, or for a pair. */
 typedef struct {
@@ -92,9 +97,13 @@ typedef enum { SNLP_GIVEN_ORDER, SNLP_MINIMUM_DEGREE, SNLP_NESTED_DISSECTION, SN
 /* Tells whether the graph is long and narrow without its nodes above `dense_degree`, and if so lists an order. */
 snlp_status snlp_order_band(const snlp_graph *graph, int64_t dense_degree, int32_t *order, bool *narrow);
 
+typedef struct {
+    snlp_ordering_method method;
+    bool may_dissect, may_band; /* if no method is given */
+} snlp_choice;
+
 /* Orders the graph by the given method, or by whichever is predicted to cost least, and completes the tree. */
-snlp_status snlp_order(const snlp_graph *graph, snlp_ordering_method method, bool may_dissect, snlp_tree *tree,
-                       snlp_ordering *used);
+snlp_status snlp_order(const snlp_graph *graph, snlp_choice choice, snlp_tree *tree, snlp_ordering *used);
 
 /* The host supplies the ordering codes: `find` returns the address of AMD's amd_l_order for SNLP_MINIMUM_DEGREE, and of
  * METIS_NodeND, built with 64-bit indices, for SNLP_NESTED_DISSECTION; or NULL after an error. Without a host,

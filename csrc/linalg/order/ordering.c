@@ -128,18 +128,18 @@ static void exchange(snlp_tree *a, snlp_tree *b) {
     *a = *b, *b = kept;
 }
 
-static snlp_status order_by_codes(const snlp_graph *g, snlp_ordering_method method, bool may_dissect, int64_t dense,
-                                  snlp_tree *tree, snlp_ordering *used) {
+static snlp_status order_by_codes(const snlp_graph *g, snlp_choice choice, int64_t dense, snlp_tree *tree,
+                                  snlp_ordering *used) {
     sparse_part *part = set_dense_aside(g, dense);
     if (!part) return SNLP_OUT_OF_MEMORY;
     const int64_t edges = part->start[part->nodes];
     *used = edges && part->nodes > TOO_FEW_TO_ORDER ? SNLP_MINIMUM_DEGREE : SNLP_GIVEN_ORDER;
-    if (edges && method) *used = method == SNLP_METIS ? SNLP_NESTED_DISSECTION : SNLP_MINIMUM_DEGREE;
+    if (edges && choice.method) *used = choice.method == SNLP_METIS ? SNLP_NESTED_DISSECTION : SNLP_MINIMUM_DEGREE;
     snlp_status status = order_by(*used, g, &part, tree);
     snlp_tree other = {0};
     const bool hopeless = !snlp_fits_in_memory(sizeof(double) * tree->entries / BEST_SAVING);
-    const bool repays = may_dissect && tree->flops > DISSECT_ABOVE * (double)(edges + LOADING_EDGES);
-    if (!status && !method && *used != SNLP_GIVEN_ORDER && !hopeless && repays) {
+    const bool repays = choice.may_dissect && tree->flops > DISSECT_ABOVE * (double)(edges + LOADING_EDGES);
+    if (!status && !choice.method && *used != SNLP_GIVEN_ORDER && !hopeless && repays) {
         status = snlp_tree_create(g->nodes, &other);
         if (!status) status = order_by(SNLP_NESTED_DISSECTION, g, &part, &other);
         if (!status && other.flops < tree->flops) {
@@ -163,17 +163,17 @@ static double entries_without_fill(const snlp_graph *g) {
     return (double)twice / 2;
 }
 
-snlp_status snlp_order(const snlp_graph *g, snlp_ordering_method method, bool may_dissect, snlp_tree *tree,
-                       snlp_ordering *used) {
+snlp_status snlp_order(const snlp_graph *g, snlp_choice choice, snlp_tree *tree, snlp_ordering *used) {
     const int64_t dense = snlp_dense_degree(g->nodes, g->start[g->nodes]);
     snlp_tree band = {0};
     snlp_status status = SNLP_OK;
     bool narrow = false;
-    if (!method && !g->kept && g->nodes >= LONG_BAND) status = snlp_tree_create(g->nodes, &band);
+    if (!choice.method && choice.may_band && !g->kept && g->nodes >= LONG_BAND)
+        status = snlp_tree_create(g->nodes, &band);
     if (!status && band.node) status = snlp_order_band(g, dense, band.node, &narrow);
     if (!status && narrow) status = snlp_tree_complete(g, &band);
     const bool enough = !status && narrow && band.entries <= LITTLE_FILL * entries_without_fill(g);
-    if (!status && !enough) status = order_by_codes(g, method, may_dissect, dense, tree, used);
+    if (!status && !enough) status = order_by_codes(g, choice, dense, tree, used);
     if (!status && narrow && (enough || band.entries <= BAND_ALLOWANCE * tree->entries)) {
         exchange(tree, &band);
         *used = SNLP_BAND;

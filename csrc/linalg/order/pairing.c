@@ -62,9 +62,10 @@ static void release_links(const snlp_matrix *a, const int32_t *strength, const i
     }
 }
 
-snlp_status snlp_pair(const snlp_matrix *whole, int32_t *partner, bool *cut_short) {
+snlp_status snlp_pair(const snlp_matrix *whole, int32_t *partner, snlp_pairing *outcome) {
     snlp_matrix sparse = *whole, *a = &sparse;
     const int32_t n = a->n;
+    if (outcome) *outcome = (snlp_pairing){.complete = true};
     snlp_scratch s = {0};
     int32_t *scale = SNLP_TAKE(&s, int32_t, n), *match = SNLP_TAKE(&s, int32_t, n);
     int32_t *strength = SNLP_TAKE_ZEROS(&s, int32_t, n), *degree = SNLP_TAKE_ZEROS(&s, int32_t, n);
@@ -76,8 +77,8 @@ snlp_status snlp_pair(const snlp_matrix *whole, int32_t *partner, bool *cut_shor
         for (int32_t j = 0; j < n; j++) partner[j] = j;
         return snlp_finish(&s, SNLP_OK);
     }
-    const snlp_status status = cut_short ? snlp_match_briefly(a, SNLP_MOST_OCTAVES, scale, match, cut_short)
-                                         : snlp_match(a, 0, SNLP_MOST_OCTAVES, scale, match);
+    const snlp_status status = outcome ? snlp_match_briefly(a, SNLP_MOST_OCTAVES, scale, match, &outcome->cut_short)
+                                       : snlp_match(a, 0, SNLP_MOST_OCTAVES, scale, match);
     if (status) return snlp_finish(&s, status);
     mark_weak(a, scale, strength);
 
@@ -97,6 +98,7 @@ snlp_status snlp_pair(const snlp_matrix *whole, int32_t *partner, bool *cut_shor
             if (strength[i] > strength[strongest]) strongest = i;
         pair_along(match[strongest], match, strength, partner);
     }
+    for (int32_t j = 0; outcome && j < n; j++) outcome->complete &= partner[j] != j || strength[j] >= HOPELESS;
     release_links(a, strength, degree, partner);
     return snlp_finish(&s, SNLP_OK);
 }

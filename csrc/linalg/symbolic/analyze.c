@@ -54,7 +54,7 @@ static snlp_status check_partners(int32_t n, const int32_t *partner) {
     return SNLP_OK;
 }
 
-static snlp_status order_rows(snlp_symbolic *s, const snlp_plan *plan, const int32_t *partner, bool may_dissect,
+static snlp_status order_rows(snlp_symbolic *s, const snlp_plan *plan, const int32_t *partner, snlp_choice choice,
                               snlp_graph *graph, snlp_tree *tree) {
     snlp_scratch_release(&graph->storage);
     snlp_scratch_release(&tree->storage);
@@ -62,7 +62,7 @@ static snlp_status order_rows(snlp_symbolic *s, const snlp_plan *plan, const int
     graph->kept = plan->kept;
     if (!status) status = snlp_tree_create(graph->nodes, tree);
     if (status) return status;
-    if (!plan->permutation) return snlp_order(graph, plan->method, may_dissect, tree, &s->ordering);
+    if (!plan->permutation) return snlp_order(graph, choice, tree, &s->ordering);
     memcpy(tree->node, plan->permutation, (size_t)graph->nodes * sizeof *tree->node);
     return snlp_tree_complete(graph, tree);
 }
@@ -77,13 +77,16 @@ static snlp_status build_fronts(snlp_symbolic *s, const snlp_matrix *a, const sn
     const int32_t *partner = plan->partner ? plan->partner : own;
     snlp_graph graph = {0};
     snlp_tree tree = {0};
-    bool cut_short = false;
-    snlp_status status =
-        plan->partner || plan->permutation ? SNLP_OK : snlp_pair(a, own, plan->method ? NULL : &cut_short);
-    if (!status) status = order_rows(s, plan, partner, !cut_short, &graph, &tree);
-    if (!status && cut_short && tree.flops > WORTH_MATCHING * (double)a->start[a->n]) {
+    snlp_pairing pairing = {0};
+    const bool pairs = !plan->partner && !plan->permutation;
+    snlp_status status = pairs ? snlp_pair(a, own, plan->method ? NULL : &pairing) : SNLP_OK;
+    /* Along a band, a row without a pivot is delayed the whole way. Minimum degree keeps such rows apart. */
+    snlp_choice choice = {.method = plan->method, .may_dissect = !pairing.cut_short, .may_band = pairing.complete};
+    if (!status) status = order_rows(s, plan, partner, choice, &graph, &tree);
+    if (!status && pairing.cut_short && tree.flops > WORTH_MATCHING * (double)a->start[a->n]) {
+        choice.may_dissect = true;
         status = snlp_pair(a, own, NULL);
-        if (!status) status = order_rows(s, plan, partner, true, &graph, &tree);
+        if (!status) status = order_rows(s, plan, partner, choice, &graph, &tree);
     }
     if (!status) status = snlp_amalgamate(s, &graph, &tree, partner, cycles);
     snlp_scratch_release(&graph.storage);
