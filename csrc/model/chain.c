@@ -62,6 +62,15 @@ static bool is_quadratic_program(const snlp_model *model) {
     return model->degrees[model->m] <= 2;
 }
 
+static bool objective_reads_border(const snlp_chain *chain, int32_t *reached) {
+    clear_readers(chain->model, reached);
+    snlp_add_readers(chain->model, chain->model->m, 1, 1, reached);
+    snlp_spread_readers(chain->model, chain->first.columns, 1, reached);
+    for (int64_t k = chain->lifted; k < chain->hidden.count; k++)
+        if (reached[chain->hidden.items[k]]) return true;
+    return false;
+}
+
 static snlp_status hide(snlp_chain *chain, snlp_hiding hiding, int32_t *readers) {
     snlp_model *model = chain->model;
     const size_t bytes = (size_t)snlp_intermediates(model) * sizeof(int32_t);
@@ -69,10 +78,10 @@ static snlp_status hide(snlp_chain *chain, snlp_hiding hiding, int32_t *readers)
     snlp_status status = snlp_hide_long_sums(model, readers, SNLP_FIRST, chain->first.columns, &chain->hidden);
     chain->lifted = (int32_t)chain->hidden.count;
     memcpy(chain->second.columns, chain->first.columns, bytes);
-    if (status || hiding != SNLP_HIDE_IN_BOTH || (status = snlp_model_prepare_second(model))) return status;
+    if (status || hiding < SNLP_HIDE_IN_BOTH || (status = snlp_model_prepare_second(model))) return status;
     count_columns(chain, readers);
     status = snlp_hide_long_sums(model, readers, SNLP_SECOND, chain->second.columns, &chain->hidden);
-    if (is_quadratic_program(model)) {
+    if (is_quadratic_program(model) || (hiding == SNLP_HIDE_BY_LIFTING && !objective_reads_border(chain, readers))) {
         chain->lifted = (int32_t)chain->hidden.count;
         memcpy(chain->first.columns, chain->second.columns, bytes);
     }
@@ -98,7 +107,7 @@ static bool any_readers(const snlp_model *model, const int32_t *readers) {
 static snlp_status prepare_gradients(snlp_chain *chain, snlp_hiding hiding, int32_t *readers, snlp_collector *line) {
     snlp_model *model = chain->model;
     count_rows(chain, readers);
-    chain->shared = hiding == SNLP_HIDE_IN_BOTH && chain->hidden.count == chain->lifted && any_readers(model, readers);
+    chain->shared = hiding >= SNLP_HIDE_IN_BOTH && chain->hidden.count == chain->lifted && any_readers(model, readers);
     if (chain->shared) {
         snlp_count_partners(model, readers);
         snlp_spread_readers(model, chain->second.columns, 1, readers);

@@ -13,7 +13,8 @@
 
 #include "model/long_sums.h"
 
-typedef enum { SNLP_HIDE_NOTHING, SNLP_HIDE_IN_JACOBIAN, SNLP_HIDE_IN_BOTH } snlp_hiding;
+/* The last is as the one before it, but lifts the sums that would be bordered, unless the objective reads any. */
+typedef enum { SNLP_HIDE_NOTHING, SNLP_HIDE_IN_JACOBIAN, SNLP_HIDE_IN_BOTH, SNLP_HIDE_BY_LIFTING } snlp_hiding;
 
 typedef struct {
     snlp_model *model;

@@ -151,7 +151,7 @@ cdef class Tapes:
     """
 
     cdef snlp_model model
-    cdef snlp_chain chains[3]
+    cdef snlp_chain chains[4]
     cdef int64_t parameters
     cdef object tables, borrowed
 
@@ -160,7 +160,7 @@ cdef class Tapes:
 
     def __dealloc__(self):
         cdef int k
-        for k in range(3):
+        for k in range(4):
             snlp_chain_free(self.chains + k)
         snlp_model_free(&self.model)
 
@@ -180,7 +180,7 @@ cdef class Tapes:
             raise MemoryError(f"not enough memory for the model's {matrix}")
 
     cdef snlp_chain *chain(self, int hiding) except NULL:
-        cdef snlp_chain *chain = self.chains + <int>range(3).index(hiding)
+        cdef snlp_chain *chain = self.chains + <int>range(4).index(hiding)
         cdef snlp_status status = SNLP_OK if chain.model else snlp_chain_init(chain, &self.model, <snlp_hiding>hiding)
         if status != SNLP_OK:
             snlp_chain_free(chain)

@@ -9,7 +9,8 @@ from sparsenlp._pattern import Pattern
 from sparsenlp._types import Vector
 from sparsenlp.model._functions import Functions
 
-HIDE_NOTHING, HIDE_IN_JACOBIAN, HIDE_IN_BOTH = range(3)  # where long sums get variables: see csrc/model/chain.h
+# Which long sums get variables, and of what kind: see csrc/model/chain.h.
+HIDE_NOTHING, HIDE_IN_JACOBIAN, HIDE_IN_BOTH, HIDE_BY_LIFTING = range(4)
 
 
 class TapedFunctions:
@@ -19,6 +20,7 @@ class TapedFunctions:
         self._tapes, self._hiding, evaluator = tapes, hiding, Evaluator(tapes, parameters, hiding, threads or 0)
         self.values, self.derivatives, self.hessian = evaluator.values, evaluator.derivatives, evaluator.hessian
         self.fault, self.set_parameters = evaluator.fault, evaluator.set_parameters
+        self.fill_hidden = evaluator.fill_hidden
         self.jacobian_pattern, degrees = Pattern(*tapes.jacobian_pattern(hiding)), tapes.degrees(hiding)
         hidden, lifted = tapes.hidden(hiding)
         self.bordered = hidden - lifted  # so many of the last rows

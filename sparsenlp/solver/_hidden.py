@@ -16,13 +16,14 @@ from sparsenlp._ext._model import Evaluator, Tapes
 from sparsenlp._types import Vector
 from sparsenlp.model._form import Form, pushed_inside
 from sparsenlp.model._problem import Problem
-from sparsenlp.model._taped import HIDE_IN_BOTH, HIDE_IN_JACOBIAN, TapedFunctions, TapedSource
+from sparsenlp.model._taped import HIDE_BY_LIFTING, HIDE_IN_BOTH, HIDE_IN_JACOBIAN, TapedFunctions, TapedSource
 from sparsenlp.run._iteration import Iteration
 from sparsenlp.run._options import Options
 from sparsenlp.run._result import Result, Status
 from sparsenlp.run._run import Run
 
 HIDDEN_NAME = "a long sum"
+FEW_BOUNDS = 0.01  # of the variables: moving so few off their bounds leaves a long sum about as it was at the start
 
 
 class Prepared(NamedTuple):
@@ -45,6 +46,25 @@ class _Names(Sequence[str]):
         return self._name(position) if range(len(self))[position] < self._shown else HIDDEN_NAME
 
 
+def _starts_inside(given: Problem, source: Prepared) -> bool:
+    """Whether there are nonlinear constraints, all inactive and smooth at the start, and few bounds to check a step.
+
+    The rows then have next to no multipliers, and Newton steps overshoot a norm's limit again and again. A lifted sum
+    stays near that limit, and keeps the curvature that it has there. In any other case a border is the surer way.
+    """
+    curved = source.tapes.degrees(source.hiding)[: given.m] > 1
+    if not curved.any() or np.mean(np.isfinite(given.lb) | np.isfinite(given.ub)) > FEW_BOUNDS:
+        return False
+    functions, count = source.functions(given, 1), source.tapes.hidden(source.hiding)[0]
+    x, c = np.append(np.clip(given.x0, given.lb, given.ub), np.zeros(count)), np.empty(given.m + count)
+    gradient, jacobian = np.empty(len(x)), np.empty(functions.jacobian_pattern.nnz)
+    functions.fill_hidden(x)
+    functions.values(x, c)
+    functions.derivatives(x, gradient, jacobian)
+    inside = (given.cl < c[: given.m]) & (c[: given.m] < given.cu)
+    return bool(inside[curved].all() and np.isfinite(jacobian).all())
+
+
 class Hidden:
     """`problem` is what the methods solve: the given one, followed by `count` variables and as many rows.
 
@@ -52,14 +72,14 @@ class Hidden:
     `unfinished` is the outcome of the whole solve if compiling was cut short, and otherwise None.
     """
 
-    def __init__(self, user_problem: Any, options: Options) -> None:
+    def __init__(self, user_problem: Any, options: Options, warm: bool = True) -> None:
         self.began = perf_counter()
         self.problem = self._given = user_problem._problem()
         self.count = self._lifted = 0
         self.unfinished: Result | None = None
         try:
             if isinstance(self._given._source, TapedSource):
-                self._compile(self._given, self._given._source, options)
+                self._compile(self._given, self._given._source, options, warm)
         except TimeoutError:
             self._give_up(Status.TIME_LIMIT, f"the limit of {options.time_limit:g} seconds was reached while compiling")
         except KeyboardInterrupt:
@@ -71,13 +91,17 @@ class Hidden:
         self.unfinished = Result(x, math.nan, np.zeros(given.m), np.zeros(given.n), status, message)
         self.unfinished.times = {"total": seconds, "derivatives": 0.0, "factorization": 0.0, "other": seconds}
 
-    def _compile(self, given: Problem, source: TapedSource, options: Options) -> None:
+    def _compile(self, given: Problem, source: TapedSource, options: Options, warm: bool) -> None:
         deadline = math.inf if options.time_limit is None else self.began + options.time_limit
         second = options.hessian != "limited-memory"
         hiding = HIDE_IN_BOTH if second else HIDE_IN_JACOBIAN
         given._source = self._source = Prepared(source.tapes(second, deadline), source.parameters, hiding)
         self._source.tapes.prepare(hiding, second, deadline - perf_counter())
         self.count, self._lifted = self._source.tapes.hidden(hiding)
+        if self.count > self._lifted and not warm and _starts_inside(given, self._source):
+            given._source = self._source = self._source._replace(hiding=HIDE_BY_LIFTING)
+            self._source.tapes.prepare(HIDE_BY_LIFTING, second, deadline - perf_counter())
+            self.count, self._lifted = self._source.tapes.hidden(HIDE_BY_LIFTING)
         if self.count:
             self._evaluator = Evaluator(*self._source, options.threads or 0)
             self.problem = self._extended(given, options.bound_push)

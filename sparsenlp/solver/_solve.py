@@ -54,7 +54,7 @@ def solve(
         from sparsenlp.solver._complementarity import solve_complementary
 
         return solve_complementary(solve, problem._problem(), vars(settings), warm_start, callback)
-    hidden = Hidden(problem, settings)
+    hidden = Hidden(problem, settings, bool(warm_start))
     if hidden.unfinished is not None:
         return hidden.unfinished
     problem, warm_start, callback = hidden.problem, hidden.warm_start(warm_start), hidden.callback(callback)

@@ -116,3 +116,13 @@ def test_the_long_sums_of_a_file_are_hidden_too(tmp_path, monkeypatch):
     (tmp_path / "ball.nl").write_bytes(nl_bytes([0.01] * N, distance, [norm], ranges=[(-np.inf, 1)]))
     result = solve(read_nl(tmp_path / "ball.nl"))
     assert result.x == pytest.approx(A / np.linalg.norm(A), abs=1e-7) and result.y.shape == (1,)
+
+
+@pytest.mark.parametrize(("start", "most"), [(5e-5, 25), (10.0, 15)], ids=["inside", "outside"])
+def test_a_norm_constraint_takes_few_steps_from_either_side(start, most):
+    model, slopes = Model(), np.random.default_rng(0).normal(size=20_000)
+    x = model.variable(len(slopes), start=start)
+    model.constraint(np.linalg.norm(x) <= 1)
+    model.minimize(slopes @ x)
+    result = solve(model)
+    assert result.x == pytest.approx(-slopes / np.linalg.norm(slopes), abs=1e-8) and result.nit <= most
