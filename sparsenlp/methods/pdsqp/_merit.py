@@ -7,6 +7,7 @@ With r = c(x) - s for slacks s within the bounds of the constraints, an estimate
 The slacks always take the values that minimize M, so they are no part of an iterate.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ ROUNDING = 1e-15
 UNMEASURABLE = 1e-11  # a relative slope, and squared step, that the values of M cannot confirm
 MAX_TRIALS = 60
 LONGEST_STEP = 1e2  # d_max, relative to x
+MAX_BENDS, USEFUL_BEND = 8, 0.25  # corrections in one search, each after one that left at most this share of the rise
 LARGEST_BEND = 0.5  # of the step: a larger correction is not of second order
 LONGEST_EXTENSION = 2.0**12  # each doubling costs an evaluation, and beyond this the shift itself should fall
 
@@ -78,7 +80,7 @@ def flexible_search(
 ) -> Step:
     """Halves the step until M falls enough, with the penalty mu or with the subproblem's smaller one.
 
-    If the first trial fails, the path bends: `correction` gives the change in x that cancels an error in c. A step of
+    If a trial fails, the path bends: `correction` gives the change in x that cancels an error in c. A step of
     length zero means failure.
     """
     form, merits = strict.form, (strict._replace(mu=mu), strict)
@@ -91,7 +93,7 @@ def flexible_search(
     length = largest(d.x)
     alpha = min(1.0, LONGEST_STEP * max(1.0, largest(point.x)) / length) if length else 1.0
     bend: Vector | float = 0.0
-    may_bend = not form.linear_rows.all()
+    bends, before = 0 if form.linear_rows.all() else MAX_BENDS, math.inf
     for trials in range(1, MAX_TRIALS + 1):
         trial, trial_y = form.evaluate(form.clip(point.x + alpha * (d.x + alpha * bend))), y + alpha * d.y
         if trial.finite:
@@ -99,12 +101,13 @@ def flexible_search(
             passed = (m for m, level in zip(merits, levels, strict=True) if m.value(trial, trial_y) <= level + decrease)
             if (merit := next(passed, None)) is not None and form.differentiate(trial):
                 return Step(trial, trial_y, alpha, trials, merit is not strict)
-            if may_bend and merit is None:
+            excess = strict.value(trial, trial_y) - levels[1]
+            if bends and merit is None and excess < USEFUL_BEND * before:
                 change = correction(trial.c - point.c - form.jacobian_times(point, trial.x - point.x))
                 if largest(change) <= LARGEST_BEND * alpha * length:
-                    bend, may_bend = change / alpha**2, False
+                    bend, bends, before = change / alpha**2, bends - 1, excess
                     continue
-        alpha /= 2
+        alpha, before = alpha / 2, math.inf
         if alpha * largest(d.x / (1e-8 + np.abs(point.x))) < ROUNDING:
             break
     return Step(point, y, 0.0, trials, True)
