@@ -23,9 +23,9 @@ FIRST = "(first)"
 # The name in a pickle, which never changes, and where that class is now.
 _KINDS = {
     "Model": "modelling._model:Model",
-    "Variable": "modelling._model:Variable",
-    "Parameter": "modelling._model:Parameter",
-    "Constraint": "modelling._model:Constraint",
+    "Variable": "modelling._blocks:Variable",
+    "Parameter": "modelling._blocks:Parameter",
+    "Constraint": "modelling._blocks:Constraint",
     "Expression": "modelling._expression:Expression",
     "Sums": "modelling._expression:Sums",
     "Problem": "model._problem:Problem",

@@ -1,6 +1,5 @@
 """`Model`: blocks of variables, parameters and constraints, written as array expressions."""
 
-import math
 import operator
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,109 +11,13 @@ from sparsenlp._stored import FIRST, Stored
 from sparsenlp._types import ArrayLike, Indices, Vector
 from sparsenlp.model._arrays import real_array, vector_of
 from sparsenlp.model._problem import Problem
-from sparsenlp.modelling._advice import refuse_attribute
+from sparsenlp.modelling._blocks import Constraint, Parameter, Variable, indices_from
 from sparsenlp.modelling._compiled import Compiled, ModelSource
-from sparsenlp.modelling._expression import COMPARISONS, Expression, as_expression, holds_expressions, is_condition
+from sparsenlp.modelling._expression import COMPARISONS, Expression, as_expression, is_condition
 from sparsenlp.modelling._graph import in_order
 from sparsenlp.modelling._lowering import build_tapes
 from sparsenlp.modelling._settings import Settings
 from sparsenlp.modelling._shift import shifted_indices
-
-
-def _indices(offset: int, shape: tuple[int, ...]) -> Indices:
-    if offset + math.prod(shape) >= 2**31 - 1:
-        raise ValueError(f"a model has fewer than 2**31 variables and constraints: shape {shape} is too large")
-    index = np.arange(offset, offset + math.prod(shape), dtype=np.int32).reshape(shape)
-    index.flags.writeable = False
-    return index
-
-
-def _spread(value: ArrayLike, shape: tuple[int, ...], what: str) -> Vector:
-    array = real_array(value, what)
-    try:
-        return array.copy() if array.shape == shape else np.broadcast_to(array, shape).copy()
-    except ValueError:
-        raise ValueError(f"{what} has shape {array.shape}, which does not fit {shape}") from None
-
-
-class _Setting:
-    """An attribute that holds an array of its block's shape, or parameters that stand for one."""
-
-    def __init__(self, default: float) -> None:
-        self._default = default
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, block: Any, owner: type | None = None) -> Any:
-        if block is None:
-            return self
-        if self._name not in vars(block):
-            self.__set__(block, None)
-        return vars(block)[self._name]
-
-    def __set__(self, block: Any, value: Any) -> None:
-        what = f"{self._name} of {block.name}"
-        if not holds_expressions(value):
-            value = _spread(self._default if value is None else value, block.shape, what)
-        elif (value := as_expression(value))._op != "parameter" or value._owner is not block._owner:
-            raise TypeError(f"{what} must be numbers or parameters of this model; anything else needs a constraint")
-        else:
-            _spread(value._data, block.shape, what)
-        vars(block)[self._name] = value
-
-
-class Variable(Expression):
-    """A block of variables. `lb`, `ub`, `start` and `scale` may change. Its values are result.x[index]."""
-
-    lb, ub, start, scale = _Setting(-np.inf), _Setting(np.inf), _Setting(0.0), _Setting(np.nan)
-    _settable = "lb", "ub", "start", "scale", "name"
-
-    index: Indices
-
-    def __init__(self, name: str, index: Indices, owner: object) -> None:
-        super().__init__("input", index.shape, (), index, owner)
-        self.name, vars(self)["index"] = name, index
-
-
-class Parameter(Expression):
-    """A block of numbers whose `value` may change between solves, without a rebuild."""
-
-    _settable = "value", "name"
-
-    def __init__(self, name: str, index: Indices, owner: object) -> None:
-        super().__init__("parameter", index.shape, (), index, owner)
-        self.name = name
-
-    @property
-    def value(self) -> Vector:
-        return self._value
-
-    @value.setter
-    def value(self, value: ArrayLike) -> None:
-        self._value = _spread(value, self.shape, f"the value of {self.name}")
-
-
-class Constraint(Stored):
-    """A block of constraints. `lb`, `ub` and `scale` may change. Its multipliers are result.y[index]."""
-
-    lb, ub, scale = _Setting(-np.inf), _Setting(np.inf), _Setting(np.nan)
-    name: str
-    index: Indices
-    shape: tuple[int, ...]
-    body: Expression
-    _owner: object
-
-    def __init__(self, name: str, index: Indices, body: Expression, owner: object) -> None:
-        vars(self).update(name=name, index=index, shape=index.shape, body=body, _owner=owner)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name not in (settable := ("lb", "ub", "scale", "name")):
-            refuse_attribute(self, name, settable)
-        object.__setattr__(self, name, value)
-
-    def __repr__(self) -> str:
-        return f"<Constraint {self.name} of shape {self.shape}>"
 
 
 class Model(Stored):
@@ -180,7 +83,7 @@ class Model(Stored):
         lengths = tuple(map(operator.index, shape if isinstance(shape, Sequence) else (shape,)))
         if min(lengths, default=0) < 0:
             raise ValueError(f"shape {lengths} has a negative length")
-        block = Variable(self._free_name(name, "x"), _indices(self.n, lengths), self._token)
+        block = Variable(self._free_name(name, "x"), indices_from(self.n, lengths), self._token)
         block.lb, block.ub, block.start = lb, ub, start
         if scale is not None:
             block.scale = scale
@@ -204,7 +107,7 @@ class Model(Stored):
         >>> price = sparsenlp.Model().parameter([1.0, 2.0])
         >>> price.value[0] = 3
         """
-        index = _indices(self._parameter_count, real_array(value, "a parameter's value").shape)
+        index = indices_from(self._parameter_count, real_array(value, "a parameter's value").shape)
         block = Parameter(self._free_name(name, "p"), index, self._token)
         block.value = value
         self._parameter_count += block.size
@@ -247,7 +150,7 @@ class Model(Stored):
             body, lb, ub = _sides(body)
         elif lb is None and ub is None:
             raise ValueError("a constraint needs a comparison with ==, <= or >=, or else lb or ub")
-        block = Constraint(self._free_name(name, "c"), _indices(self.m, body.shape), body, self._token)
+        block = Constraint(self._free_name(name, "c"), indices_from(self.m, body.shape), body, self._token)
         block.lb, block.ub = lb, ub
         if scale is not None:
             block.scale = scale

@@ -11,8 +11,8 @@ from sparsenlp._types import ArrayLike, Indices, Vector
 from sparsenlp.model._arrays import real_array
 from sparsenlp.model._form import Given
 from sparsenlp.modelling import Model
+from sparsenlp.modelling._blocks import Constraint
 from sparsenlp.modelling._expression import as_expression, holds_expressions
-from sparsenlp.modelling._model import Constraint
 from sparsenlp.run._options import Options
 from sparsenlp.run._result import Result
 from sparsenlp.solver._active_system import ActiveSystem, SingularSystem

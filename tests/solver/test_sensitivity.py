@@ -172,3 +172,9 @@ def test_mistakes_are_named():
         with pytest.raises(ValueError, match="solve again"):
             sensitivity(model, result)
     assert (found.jacobian(p) == before).all()
+
+
+def test_a_loose_solution_with_a_long_active_arc_is_tightened_first():
+    model = problems.control(3000)
+    loose, tight = (sensitivity(model, solve(model, tol=tol)).jvp("initial", [1, 0]) for tol in (1e-4, 1e-11))
+    np.testing.assert_allclose(loose.x, tight.x, atol=1e-7)
