@@ -23,6 +23,7 @@ from sparsenlp.run._result import Result, Status
 from sparsenlp.run._run import Run
 
 HIDDEN_NAME = "a long sum"
+FROM_KEYBOARD = "interrupted from the keyboard"
 FEW_BOUNDS = 0.01  # of the variables: moving so few off their bounds leaves a long sum about as it was at the start
 
 
@@ -44,6 +45,14 @@ class _Names(Sequence[str]):
 
     def __getitem__(self, position: Any) -> Any:
         return self._name(position) if range(len(self))[position] < self._shown else HIDDEN_NAME
+
+
+def cut_short(problem: Problem, x: Vector, began: float, status: Status, message: str) -> Result:
+    """The result of a solve that ended with nothing but its start."""
+    x, seconds = np.clip(x, problem.lb, problem.ub), perf_counter() - began
+    result = Result(x, math.nan, np.zeros(problem.m), np.zeros(problem.n), status, message)
+    result.times = {"total": seconds, "derivatives": 0.0, "factorization": 0.0, "other": seconds}
+    return result
 
 
 def _starts_inside(given: Problem, source: Prepared) -> bool:
@@ -81,15 +90,10 @@ class Hidden:
             if isinstance(self._given._source, TapedSource):
                 self._compile(self._given, self._given._source, options, warm)
         except TimeoutError:
-            self._give_up(Status.TIME_LIMIT, f"the limit of {options.time_limit:g} seconds was reached while compiling")
+            message = f"the limit of {options.time_limit:g} seconds was reached while compiling"
+            self.unfinished = cut_short(self._given, self._given.x0, self.began, Status.TIME_LIMIT, message)
         except KeyboardInterrupt:
-            self._give_up(Status.INTERRUPTED, "interrupted from the keyboard")
-
-    def _give_up(self, status: Status, message: str) -> None:
-        given, seconds = self._given, perf_counter() - self.began
-        x = np.clip(given.x0, given.lb, given.ub)
-        self.unfinished = Result(x, math.nan, np.zeros(given.m), np.zeros(given.n), status, message)
-        self.unfinished.times = {"total": seconds, "derivatives": 0.0, "factorization": 0.0, "other": seconds}
+            self.unfinished = cut_short(self._given, self._given.x0, self.began, Status.INTERRUPTED, FROM_KEYBOARD)
 
     def _compile(self, given: Problem, source: TapedSource, options: Options, warm: bool) -> None:
         deadline = math.inf if options.time_limit is None else self.began + options.time_limit

@@ -24,12 +24,12 @@ from sparsenlp.run._options import Options
 from sparsenlp.run._result import Result, Status
 from sparsenlp.run._run import OPTIMAL, Run
 from sparsenlp.run._stopping import Candidate
-from sparsenlp.solver._hidden import Prepared
+from sparsenlp.solver._hidden import FROM_KEYBOARD, Prepared, cut_short
 
 NAME = "newton"
 SMALL = 5000  # variables and constraints: beyond so many, setting up is a small part of a solve
 MOST_STEPS = 8  # Newton's method that has not converged by then began too far away
-CONTRACTION = 0.5  # of each step's length by the next, from the second on: what shows that they approach one solution
+CONTRACTION = 0.5  # of each step's length by the next: what shows that they approach one solution
 REGULARIZATION = 1e-10  # of the rows. It keeps dependent ones solvable, and each step leaves that share of its error.
 QP_TOLERANCE = 1e-13  # for the bounds and multipliers of a step, in the scaled form
 LAST_STEP = 1e-4  # of a variable's own value: a Newton step so small leaves an error of about the square of that
@@ -113,6 +113,9 @@ class _Tracker:
             return self._iterate(problem, options, start) if self._load(problem, options) else None
         except (OutOfTime, Uncorrectable):
             return None
+        except KeyboardInterrupt:
+            self._problem = None  # the work space may be half written
+            return cut_short(problem, start.x, began, Status.INTERRUPTED, FROM_KEYBOARD)
         finally:
             self._lock.release()
 
@@ -162,7 +165,7 @@ class _Tracker:
             if (point := form.point_at(x, x * form.unit)) is None:
                 return None
             trail.append(_Visit(point, y, form.lagrangian_gradient(point, y), length))
-            limit, moves = CONTRACTION * length if count else np.inf, np.abs(step)
+            limit, moves = CONTRACTION * length, np.abs(step)
             if _has_settled(point.x, moves, before if count else moves, (measure or self).gauge):
                 measure, errors = self._measured(measure, problem, options.tol, trail[-1])
                 if answer := self._verdict(options, errors, trail[-1]):

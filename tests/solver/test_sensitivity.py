@@ -178,3 +178,26 @@ def test_a_loose_solution_with_a_long_active_arc_is_tightened_first():
     model = problems.control(3000)
     loose, tight = (sensitivity(model, solve(model, tol=tol)).jvp("initial", [1, 0]) for tol in (1e-4, 1e-11))
     np.testing.assert_allclose(loose.x, tight.x, atol=1e-7)
+
+
+def test_a_saddle_is_refused():
+    model = Model()
+    x = model.variable(2)
+    model.minimize(x[0] ** 2 - x[1] ** 2 + x[1] ** 4)
+    saddle = sparsenlp.Result(np.zeros(2), 0.0, np.zeros(0), np.zeros(2), sparsenlp.Status.OPTIMAL, "", violation=0.0)
+    with pytest.raises(np.linalg.LinAlgError, match="no minimum"):
+        sensitivity(model, saddle)
+
+
+@pytest.mark.parametrize(("length", "refused"), [(20, False), (60, True)])
+def test_a_matrix_with_sound_pivots_may_still_be_too_ill_conditioned(length, refused):
+    """Each residual is a variable less 1.3 times the next, so the condition number grows as 1.69 ** length."""
+    model = Model()
+    x = model.variable(length)
+    model.minimize(((x - 1.3 * np.append(x[1:], 0)) ** 2).sum() / 2)
+    if refused:
+        with pytest.raises(np.linalg.LinAlgError, match="singular"):
+            sensitivity(model, solve(model))
+    else:
+        variance = sensitivity(model, solve(model)).covariance(x[0])
+        assert variance.item() == pytest.approx((1.69 ** np.arange(length)).sum())

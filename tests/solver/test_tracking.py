@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from sparsenlp import Model, problems, solve
+from sparsenlp.qp._regularized import RegularizedQP
 
 SHORT = ("newton",)
 
@@ -75,12 +76,32 @@ def test_a_minimum_that_turns_into_a_saddle_is_left(lb):
 
 
 def test_steps_that_do_not_shrink_are_given_up():
+    """The second would be three times as long as the first, and end in the next valley."""
     model = Model()
-    p, x = model.parameter(0.0), model.variable()
-    model.minimize(np.sqrt(1 + (x - p) ** 2))
-    start, p.value = primed(model), 3.0
+    p, x = model.parameter(1.0), model.variable(start=1)
+    model.minimize(-np.cos(x - p))
+    start, p.value = primed(model), 2.21
     result = solve(model, warm_start=start)
-    assert result.methods != SHORT and result.x == pytest.approx([3])
+    assert result.methods != SHORT and result.x == pytest.approx([2.21])
+
+
+def test_a_variable_whose_weight_has_vanished_still_settles():
+    model = Model()
+    weight, target, x = model.parameter(1.0), model.parameter(1.0), model.variable(2, start=1)
+    model.minimize(weight * np.cosh(x[0] - target) + 9 * (x[1] - 1) ** 2)
+    start = solve(model, warm_start=primed(model))
+    weight.value, target.value = 1e-12, 1.5
+    assert solve(model, warm_start=start).x == pytest.approx([1.5, 1], abs=1e-7)
+
+
+def test_a_tight_tolerance_is_met():
+    model = Model()
+    p, x = model.parameter(1.0), model.variable(start=1)
+    model.minimize(np.exp(x) - np.e * p * x)
+    start = primed(model, tol=1e-12)
+    for p.value in 1 + np.geomspace(1e-6, 0.1, 16):
+        result = solve(model, warm_start=start, tol=1e-12)
+        assert result.methods == SHORT and result.x == pytest.approx([1 + np.log(p.value)], abs=1e-12)
 
 
 def test_whatever_it_cannot_serve_goes_the_usual_way():
@@ -98,3 +119,15 @@ def test_whatever_it_cannot_serve_goes_the_usual_way():
     model["force"].lb[5] = -0.3
     model.minimize((model["force"] ** 2).sum() + (model["position"] ** 2).sum())
     assert_same(solve(model, warm_start=start), model)
+
+
+def test_an_interrupt_ends_it_like_any_solve(monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    model = problems.control(40)
+    start = primed(model)
+    with monkeypatch.context() as patch:
+        patch.setattr(RegularizedQP, "pivot", interrupt)
+        assert solve(model, warm_start=start).status == "interrupted"
+    assert solve(model, warm_start=start).methods == SHORT
