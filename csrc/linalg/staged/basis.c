@@ -12,6 +12,9 @@
 
 enum { PROBES = 4 };
 
+/* If no more than one row in so many must go, another choice of them would change too little to pay for its LU. */
+enum { FEW_MISSING = 200 };
+
 /* A column with more entries than this times the root of m would make JJ' dense, so it is the last resort. */
 static const double DENSE = 10;
 
@@ -303,13 +306,13 @@ snlp_status snlp_choose_basis(const snlp_matrix *a, int32_t variables, const int
     if (t.failed) return snlp_finish(&t, SNLP_OUT_OF_MEMORY);
     store(&s, a, variables, takes_part, false);
     snlp_status status = choose(&s);
-    bool complete = true;
+    int32_t missing = 0;
     for (int32_t i = variables; i < a->n && !status; i++) {
         remaining[i] = takes_part[i];
         if (chosen[i - variables] >= 0) remaining[chosen[i - variables]] = true;
-        else complete &= !takes_part[i];
+        else missing += takes_part[i];
     }
-    if (status || complete) return snlp_finish(&t, status);
+    if (status || missing <= (a->n - variables) / FEW_MISSING) return snlp_finish(&t, status);
     /* The rows were taken as they came. Where some must go, the chosen variables now choose among them. */
     store(&s, a, variables, remaining, true);
     s.chosen = constraint;
