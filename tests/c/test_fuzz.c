@@ -84,7 +84,7 @@ static void fill_values(matrix *a, int32_t variables) {
 static matrix random_matrix(int32_t n, int32_t variables, bool full_diagonal) {
     const int reach = pick(2) ? n : 1 + pick(12), dense_row = pick(4) ? -1 : pick(n);
     const double density = pick(6) ? (1.0 + pick(4)) / (reach + 1) : uniform(&state);
-    int32_t *rows = TAKE(int32_t, (int64_t)n * n);
+    int32_t *rows = TAKE(int32_t, (int64_t)n *n);
     matrix a = {.n = n, .start = TAKE(int64_t, n + 1)};
     for (int32_t j = 0; j < n; j++) {
         int64_t end = a.start[j];
@@ -166,6 +166,27 @@ static void try_convexify(snlp_factor *factor, const matrix *a, int32_t variable
     use_factor(factor, &changed, true);
 }
 
+static void try_derived(snlp_factor *factor, const matrix *a) {
+    const int32_t count = pick(3) ? 1 : pick(12);
+    double *x = numbers((int64_t)a->n * count), *diagonal = TAKE(double, a->n), number;
+    const int64_t *start;
+    const int32_t *index;
+    const double *values;
+    snlp_inertia inertia;
+    if (snlp_factor_inertia(factor, &inertia)) return;
+    switch (pick(7)) {
+    case 0: WORKED(snlp_inverse_diagonal(OR_NULL(factor), OR_NULL(diagonal)), SNLP_SINGULAR); break;
+    case 1: WORKED(snlp_selected_inverse(OR_NULL(factor), OR_NULL(TAKE(double, a->start[a->n]))), SNLP_SINGULAR); break;
+    case 2: WORKED(snlp_condition(OR_NULL(factor), OR_NULL(&number)), 0); break;
+    case 3: WORKED(snlp_solve_factor(OR_NULL(factor), or_out_of_range(pick(3), 3), count, OR_NULL(x)), 0); break;
+    case 4: WORKED(snlp_factor_permutation(OR_NULL(factor), OR_NULL(TAKE(int32_t, a->n))), 0); break;
+    case 5: WORKED(snlp_factor_statistic(OR_NULL(factor), or_out_of_range(pick(7), 7), OR_NULL(&number)), 0); break;
+    default:
+        if (!WORKED(snlp_null_space(OR_NULL(factor), OR_NULL(&start), &index, &values), 0) || !tame) break;
+        for (int64_t k = 0; k < inertia.zero; k++) CHECK(start[k] < start[k + 1] && index[start[k]] < a->n);
+    }
+}
+
 static void exercise(snlp_factor *factor, matrix *a, int32_t variables, bool is_kkt) {
     for (int step = 0, steps = 1 + pick(6); step < steps; step++) {
         if (tame) CHECK_OK(snlp_factor_set(factor, SNLP_THREADS, 1 + pick(3)));
@@ -175,6 +196,7 @@ static void exercise(snlp_factor *factor, matrix *a, int32_t variables, bool is_
         else if (action == 1 && (is_kkt || !tame)) try_convexify(factor, a, variables);
         else if (!rarely(10)) WORKED(snlp_refactor(OR_NULL(factor), OR_NULL(a->values)), 0);
         use_factor(factor, a, tame && action > 1);
+        try_derived(factor, a);
         fill_values(a, variables);
     }
 }
@@ -203,7 +225,7 @@ static void fuzz_factor(matrix a, int32_t variables, bool is_kkt) {
 
 static void fuzz_schur_complement(matrix a) {
     const int32_t count = pick(a.n + 1), *keep = subset(a.n, count, true);
-    double *complement = TAKE(double, (int64_t)count * count);
+    double *complement = TAKE(double, (int64_t)count *count);
     const snlp_status status =
         snlp_schur_complement(MATRIX(a), rarely(40) ? -1 : count, OR_NULL(keep), OR_NULL(complement));
     if (!WORKED(status, SNLP_SINGULAR) || !tame) return;

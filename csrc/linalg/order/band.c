@@ -52,23 +52,19 @@ static bool is_link(const snlp_graph *g, int32_t u) {
     return link;
 }
 
-snlp_status snlp_order_band(const snlp_graph *g, int64_t dense_degree, int32_t *order, bool *narrow) {
+snlp_status snlp_order_band(const snlp_graph *g, int32_t *order, bool *narrow) {
     snlp_scratch scratch = {0};
     search s = {.graph = g,
-                .state = SNLP_TAKE(&scratch, uint8_t, g->nodes),
+                .state = SNLP_TAKE_ZEROS(&scratch, uint8_t, g->nodes),
                 .queue = SNLP_TAKE(&scratch, int32_t, (int64_t)g->nodes + 1)};
     if (scratch.failed) return snlp_finish(&scratch, SNLP_OUT_OF_MEMORY);
-    int32_t sparse = g->nodes, middle[2] = {0};
-    for (int32_t u = 0; u < g->nodes; u++) {
-        s.state[u] = g->start[u + 1] - g->start[u] > dense_degree ? SEEN_TWICE : UNSEEN;
-        if (s.state[u]) order[--sparse] = u;
-    }
-    if ((*narrow = search_all(&s, UNSEEN, sparse / 2, middle))) {
+    int32_t middle[2] = {0};
+    if ((*narrow = search_all(&s, UNSEEN, g->nodes / 2, middle))) {
         s.head = s.tail = 0;
         for (int32_t k = middle[0]; k < middle[1]; k++) s.state[s.queue[s.tail++] = s.queue[k]] = SEEN_TWICE;
         *narrow = search_all(&s, SEEN_ONCE, 0, middle);
     }
-    for (int32_t k = 0, first = 0, last = sparse; *narrow && k < sparse; k++)
+    for (int32_t k = 0, first = 0, last = g->nodes; *narrow && k < g->nodes; k++)
         order[is_link(g, s.queue[k]) ? first++ : --last] = s.queue[k];
     return snlp_finish(&scratch, SNLP_OK);
 }

@@ -94,8 +94,8 @@ snlp_status snlp_tree_complete(const snlp_graph *graph, snlp_tree *tree);
 
 typedef enum { SNLP_GIVEN_ORDER, SNLP_MINIMUM_DEGREE, SNLP_NESTED_DISSECTION, SNLP_BAND } snlp_ordering;
 
-/* Tells whether the graph is long and narrow without its nodes above `dense_degree`, and if so lists an order. */
-snlp_status snlp_order_band(const snlp_graph *graph, int64_t dense_degree, int32_t *order, bool *narrow);
+/* Tells whether the graph is long and narrow, and if so lists an order. */
+snlp_status snlp_order_band(const snlp_graph *graph, int32_t *order, bool *narrow);
 
 typedef struct {
     snlp_ordering_method method;

@@ -61,7 +61,7 @@ static void release_part(void *context) {
     snlp_release(part);
 }
 
-static sparse_part *set_dense_aside(const snlp_graph *g, int64_t dense) {
+static sparse_part *set_dense_aside(const snlp_graph *g) {
     const int32_t nodes = g->nodes;
     sparse_part *part = SNLP_ZEROS(sparse_part, 1);
     if (!part) return NULL;
@@ -73,6 +73,7 @@ static sparse_part *set_dense_aside(const snlp_graph *g, int64_t dense) {
     part->original = SNLP_TAKE(&part->storage, int32_t, nodes);
     if (part->storage.failed) return release_part(part), NULL;
 
+    const int64_t dense = snlp_dense_degree(nodes, g->start[nodes]);
     int64_t *renamed = part->inverse, edges = 0;
     int32_t kept = nodes;
     for (int32_t u = 0; u < nodes; u++) kept -= snlp_node_is_kept(g, u);
@@ -128,9 +129,8 @@ static void exchange(snlp_tree *a, snlp_tree *b) {
     *a = *b, *b = kept;
 }
 
-static snlp_status order_by_codes(const snlp_graph *g, snlp_choice choice, int64_t dense, snlp_tree *tree,
-                                  snlp_ordering *used) {
-    sparse_part *part = set_dense_aside(g, dense);
+static snlp_status order_by_codes(const snlp_graph *g, snlp_choice choice, snlp_tree *tree, snlp_ordering *used) {
+    sparse_part *part = set_dense_aside(g);
     if (!part) return SNLP_OUT_OF_MEMORY;
     const int64_t edges = part->start[part->nodes];
     *used = edges && part->nodes > TOO_FEW_TO_ORDER ? SNLP_MINIMUM_DEGREE : SNLP_GIVEN_ORDER;
@@ -164,16 +164,15 @@ static double entries_without_fill(const snlp_graph *g) {
 }
 
 snlp_status snlp_order(const snlp_graph *g, snlp_choice choice, snlp_tree *tree, snlp_ordering *used) {
-    const int64_t dense = snlp_dense_degree(g->nodes, g->start[g->nodes]);
     snlp_tree band = {0};
     snlp_status status = SNLP_OK;
     bool narrow = false;
     if (!choice.method && choice.may_band && !g->kept && g->nodes >= LONG_BAND)
         status = snlp_tree_create(g->nodes, &band);
-    if (!status && band.node) status = snlp_order_band(g, dense, band.node, &narrow);
+    if (!status && band.node) status = snlp_order_band(g, band.node, &narrow);
     if (!status && narrow) status = snlp_tree_complete(g, &band);
     const bool enough = !status && narrow && band.entries <= LITTLE_FILL * entries_without_fill(g);
-    if (!status && !enough) status = order_by_codes(g, choice, dense, tree, used);
+    if (!status && !enough) status = order_by_codes(g, choice, tree, used);
     if (!status && narrow && (enough || band.entries <= BAND_ALLOWANCE * tree->entries)) {
         exchange(tree, &band);
         *used = SNLP_BAND;
