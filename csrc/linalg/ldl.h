@@ -11,6 +11,7 @@ typedef struct {
     const int32_t *partner; /* the other row of each row's 2x2 pivot, or the row itself */
     const bool *kept;       /* the rows of a Schur complement, which must have no partners */
     snlp_ordering_method method;
+    int threads; /* that it may use; 0 is one */
 } snlp_plan;
 
 /* Whether the matrix is as sparsenlp.h requires, with finite values if it has any. */

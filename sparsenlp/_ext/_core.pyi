@@ -37,6 +37,7 @@ class Symbolic:
         partner: Indices | None = None,
         permutation: Indices | None = None,
         method: int = 0,
+        threads: int = 1,
     ) -> None: ...
     def statistics(self) -> dict[str, Any]: ...
 

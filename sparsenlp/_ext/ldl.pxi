@@ -24,6 +24,7 @@ cdef extern from "linalg/ldl.h" nogil:
         SNLP_BACKWARD_ERROR
     ctypedef struct snlp_plan:
         snlp_ordering_method method
+        int threads
         const int32_t *permutation
         const int32_t *partner
     ctypedef struct snlp_statistics:
@@ -63,6 +64,10 @@ cdef extern from "linalg/ldl.h" nogil:
                             double *diagonal, double *below)
 
 
+cdef extern from "base/threads.h" nogil:
+    int snlp_default_threads()
+
+
 cdef snlp_matrix as_matrix(object start, object indices, object values) except *:
     """Compressed columns whose lengths agree. The C code checks what is in them."""
     cdef snlp_matrix a
@@ -74,7 +79,7 @@ cdef snlp_matrix as_matrix(object start, object indices, object values) except *
 
 
 cdef dict describe(snlp_statistics statistics):
-    return dict(statistics, ordering=("given", "amd", "metis", "band")[statistics.ordering])
+    return dict(statistics, ordering=("given", "amd", "metis", "band", "amf")[statistics.ordering])
 
 
 def same_bytes(first, second):
@@ -119,12 +124,13 @@ cdef class Symbolic:
     cdef snlp_symbolic *handle
     cdef readonly int64_t n, nnz
 
-    def __cinit__(self, start, indices, values=None, partner=None, permutation=None, int method=0):
+    def __cinit__(self, start, indices, values=None, partner=None, permutation=None, int method=0, int threads=1):
         cdef snlp_matrix a = as_matrix(start, indices, values)
         cdef snlp_plan plan
         memset(&plan, 0, sizeof(plan))
         plan.partner, plan.permutation = int32s(partner, a.n), int32s(permutation, a.n)
         plan.method = <snlp_ordering_method>method
+        plan.threads = threads or snlp_default_threads()
         cdef snlp_status status
         self.n, self.nnz = a.n, a.start[a.n]
         with nogil:

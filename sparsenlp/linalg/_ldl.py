@@ -98,7 +98,7 @@ def analyze(
     threads : int, optional
         By default every processor. Results do not depend on it.
     ordering : {"amd", "metis"} or sequence of int, optional
-        The fill-reducing ordering, or the rows in the order to eliminate them. By default the cheaper of the two.
+        The fill-reducing ordering, or the rows in the order to eliminate them. By default the best of a few.
     pivot_threshold : float, optional
         u in (0, 0.5]: pivots are chosen so that no entry of L exceeds 1/u in the scaled matrix. The default is 0.01,
         and looser in small fronts.
@@ -145,7 +145,7 @@ def ldl(
     threads : int, optional
         By default every processor. Results do not depend on it.
     ordering : {"amd", "metis"} or sequence of int, optional
-        The fill-reducing ordering, or the rows in the order to eliminate them. By default the cheaper of the two.
+        The fill-reducing ordering, or the rows in the order to eliminate them. By default the best of a few.
     pivot_threshold : float, optional
         u in (0, 0.5]: pivots are chosen so that no entry of L exceeds 1/u in the scaled matrix. The default is 0.01,
         and looser in small fronts.

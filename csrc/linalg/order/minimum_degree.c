@@ -2,6 +2,8 @@
  *
  * A node is a variable until it is eliminated. It then is an element, the clique of its neighbors, until a later
  * element absorbs it. A variable's list holds its elements, then the variables that it meets outside them. */
+#include <math.h>
+
 #include "linalg/order/own.h"
 
 typedef struct {
@@ -21,12 +23,20 @@ typedef struct {
     int32_t *lists, *cliques, *by_degree, *by_hash, *pivot_list, *order;
     int32_t *member, *last_member; /* the chain of the nodes merged into a variable */
     int64_t *compared, comparison;
+    bool by_fill;
 } quotient;
 
-static void enlist(quotient *q, int32_t i) {
+/* The fill that a variable would add, for each of its rows, if `clique` of its neighbors are joined already (Rothberg
+ * and Eisenstat, 1998). The root keeps it in the range of the degrees, and the factor four keeps near values apart. */
+static int64_t mean_fill(const node *v, double clique) {
+    const double degree = v->degree;
+    return (int64_t)(4 * sqrt(snlp_larger(0, degree * (degree - 1) - clique * (clique - 1)) / v->weight));
+}
+
+static void enlist(quotient *q, int32_t i, int32_t clique) {
     if (i >= q->count) return;
     node *v = &q->at[i];
-    const int32_t degree = (int32_t)snlp_min(v->degree, q->most_degree);
+    const int32_t degree = (int32_t)snlp_min(q->by_fill ? mean_fill(v, clique) : v->degree, q->most_degree);
     v->previous = -1 - degree, v->next = q->by_degree[degree];
     if (v->next >= 0) q->at[v->next].previous = i;
     q->by_degree[degree] = i;
@@ -162,16 +172,25 @@ static void eliminate(quotient *q, int32_t p) {
         node *v = &q->at[clique[k]];
         if (!v->weight) continue;
         v->degree = (int32_t)(snlp_min((int64_t)v->degree + pivot->degree, q->remaining) - v->weight);
-        enlist(q, clique[pivot->length++] = clique[k]);
+        enlist(q, clique[pivot->length++] = clique[k], pivot->degree - v->weight);
     }
     q->used = pivot->list + pivot->length;
 }
 
-snlp_status snlp_minimum_degree(const snlp_adjacency *g, int32_t count, int32_t *order) {
+/* How many steps go by between two questions whether to stop. */
+enum { STEPS_UNASKED = 256 };
+
+static snlp_status order_greedily(const snlp_adjacency *g, int32_t count, bool by_fill, snlp_stop stop, void *context,
+                                  int32_t *order) {
     const int32_t n = g->nodes;
     const int64_t edges = g->start[n];
     snlp_scratch s = {0};
-    quotient q = {.nodes = n, .count = count, .order = order, .room = edges + 2 * (int64_t)n, .most_degree = n};
+    quotient q = {.nodes = n,
+                  .count = count,
+                  .order = order,
+                  .room = edges + 2 * (int64_t)n,
+                  .most_degree = n,
+                  .by_fill = by_fill};
     q.at = SNLP_TAKE(&s, node, n), q.compared = SNLP_TAKE_ZEROS(&s, int64_t, n);
     q.lists = SNLP_TAKE(&s, int32_t, edges), q.cliques = SNLP_TAKE(&s, int32_t, q.room);
     q.by_degree = SNLP_TAKE(&s, int32_t, (int64_t)n + 1), q.by_hash = SNLP_TAKE(&s, int32_t, n);
@@ -185,10 +204,20 @@ snlp_status snlp_minimum_degree(const snlp_adjacency *g, int32_t count, int32_t 
         *v = (node){.list = g->start[i], .length = (int32_t)(g->start[i + 1] - g->start[i]), .visitor = -1};
         for (int64_t e = g->start[i]; e < g->start[i + 1]; e++) v->degree += g->weight[g->neighbor[e]];
         q.remaining += v->weight = g->weight[i];
-        enlist(&q, q.last_member[i] = i);
+        enlist(&q, q.last_member[i] = i, 0);
     }
-    while (q.ordered < count)
+    for (int64_t step = 1; q.ordered < count; step++) {
+        if (stop && step % STEPS_UNASKED == 0 && stop(context)) return snlp_finish(&s, SNLP_INTERRUPTED);
         if (q.by_degree[q.least] < 0) q.least++;
         else eliminate(&q, q.by_degree[q.least]);
+    }
     return snlp_finish(&s, SNLP_OK);
+}
+
+snlp_status snlp_minimum_degree(const snlp_adjacency *g, int32_t count, int32_t *order) {
+    return order_greedily(g, count, false, NULL, NULL, order);
+}
+
+snlp_status snlp_minimum_fill(const snlp_adjacency *g, snlp_stop stop, void *context, int32_t *order) {
+    return order_greedily(g, g->nodes, true, stop, context, order);
 }

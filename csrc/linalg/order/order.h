@@ -92,14 +92,21 @@ snlp_status snlp_tree_create(int32_t nodes, snlp_tree *tree);
 /* Given tree->node, rearranges it into a postorder and fills in the rest. */
 snlp_status snlp_tree_complete(const snlp_graph *graph, snlp_tree *tree);
 
-typedef enum { SNLP_GIVEN_ORDER, SNLP_MINIMUM_DEGREE, SNLP_NESTED_DISSECTION, SNLP_BAND } snlp_ordering;
+typedef enum {
+    SNLP_GIVEN_ORDER,
+    SNLP_MINIMUM_DEGREE,
+    SNLP_NESTED_DISSECTION,
+    SNLP_BAND,
+    SNLP_MINIMUM_FILL
+} snlp_ordering;
 
 /* Tells whether the graph is long and narrow, and if so lists an order. */
 snlp_status snlp_order_band(const snlp_graph *graph, int32_t *order, bool *narrow);
 
 typedef struct {
     snlp_ordering_method method;
-    bool may_dissect, may_band; /* if no method is given */
+    bool may_search, may_band; /* if no method is given: for a better order than AMD's, and for a band */
+    int threads;               /* the order does not depend on them */
 } snlp_choice;
 
 /* Orders the graph by the given method, or by whichever is predicted to cost least, and completes the tree. */

@@ -1,4 +1,4 @@
-/* Our own orderings, for where AMD or METIS cannot be had. */
+/* Our own orderings: minimum fill, and stand-ins for where AMD or METIS cannot be had. */
 #ifndef SNLP_OWN_H
 #define SNLP_OWN_H
 
@@ -13,6 +13,10 @@ typedef struct {
 
 /* Lists the first `count` nodes in an order of approximate minimum degree. The others only count towards degrees. */
 snlp_status snlp_minimum_degree(const snlp_adjacency *graph, int32_t count, int32_t *order);
+
+/* Lists the nodes in an order of approximate minimum mean fill. SNLP_INTERRUPTED once `stop` says so. */
+typedef bool (*snlp_stop)(void *context);
+snlp_status snlp_minimum_fill(const snlp_adjacency *graph, snlp_stop stop, void *context, int32_t *order);
 
 enum { SNLP_SEPARATOR = 2 };
 

@@ -81,10 +81,13 @@ static snlp_status build_fronts(snlp_symbolic *s, const snlp_matrix *a, const sn
     const bool pairs = !plan->partner && !plan->permutation;
     snlp_status status = pairs ? snlp_pair(a, own, plan->method ? NULL : &pairing) : SNLP_OK;
     /* Along a band, a row without a pivot is delayed the whole way. Minimum degree keeps such rows apart. */
-    snlp_choice choice = {.method = plan->method, .may_dissect = !pairing.cut_short, .may_band = pairing.complete};
+    snlp_choice choice = {.method = plan->method,
+                          .threads = plan->threads,
+                          .may_search = !pairing.cut_short,
+                          .may_band = pairing.complete};
     if (!status) status = order_rows(s, plan, partner, choice, &graph, &tree);
     if (!status && pairing.cut_short && tree.flops > WORTH_MATCHING * (double)a->start[a->n]) {
-        choice.may_dissect = true;
+        choice.may_search = true;
         status = snlp_pair(a, own, NULL);
         if (!status) status = order_rows(s, plan, partner, choice, &graph, &tree);
     }
