@@ -67,5 +67,6 @@ class IpoptLog:
             + "".join(f"{label}: {value:24.16e}  {value:24.16e}\n" for label, value in figures.items())
             + f"\nTotal CPU secs in IPOPT (w/o function evaluations)   = {result.times['total'] - evaluating:10.3f}\n"
             f"Total CPU secs in NLP function evaluations           = {evaluating:10.3f}\n"
+            f"Total seconds in IPOPT                               = {result.times['total']:10.3f}\n"
             f"\nEXIT: {VERDICTS[result.status].exit}\n{summary.getvalue()}"
         )

@@ -38,6 +38,7 @@ def test_ipopt_v2_reads_the_log_without_complaint(ipopt, caplog):
     with caplog.at_level(logging.WARNING):
         results = solver.solve(hs071.pyomo_model())
     assert solver.available() and not caplog.records and results.incumbent_objective == pytest.approx(hs071.F)
+    assert "IPOPT" in results.timing_info
     assert len(results.extra_info.iteration_log) == results.extra_info.iteration_count + 1 > 1
 
 

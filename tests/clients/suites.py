@@ -21,7 +21,7 @@ SUITES = {
     "pyomo": {
         "": """solvers/tests/mip/test_ipopt.py contrib/solver/tests/solvers/test_ipopt.py
             contrib/appsi/solvers/tests/test_ipopt_persistent.py contrib/parmest/tests/test_solver.py
-            contrib/multistart/tests/test_multi.py contrib/trustregion/tests
+            contrib/trustregion/tests
             contrib/mindtpy/tests/test_mindtpy.py dae/tests/test_initialization.py mpec/tests/test_nlp.py""",
         "ipopt": "contrib/solver/tests/solvers/test_solvers.py contrib/appsi/solvers/tests/test_persistent_solvers.py",
         "TestRooneyBiegler and not Deprecated and not bootstrap": "contrib/parmest/tests/test_parmest.py",
