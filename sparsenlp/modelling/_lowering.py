@@ -14,13 +14,11 @@ import numpy as np
 
 from sparsenlp._ext._model import Builder, Tapes
 from sparsenlp._types import Indices, Vector
+from sparsenlp.modelling._dense import is_data, with_products_settled
 from sparsenlp.modelling._expression import LEAVES, Expression
-from sparsenlp.modelling._graph import check_time, in_order, in_time, rewritten
-from sparsenlp.modelling._products import written_out
+from sparsenlp.modelling._graph import check_time, in_order, in_time
 
 _REPEATED_NODES = 24  # a shared expression up to this size is cheaper to repeat
-_LEAST_DENSITY = 0.25  # a matrix of numbers with fewer nonzero entries is treated as sparse
-_WIDE, _LONG = 4, 64  # so few sums, each so long, are better hidden than multiplied out: see csrc/model/long_sums.c
 
 
 def _scaled_operand(node: Expression) -> int | None:
@@ -36,43 +34,12 @@ def _splits(node: Expression) -> bool:
     return node._op in ("add", "subtract", "negative", "take", "sums", "join") or _scaled_operand(node) is not None
 
 
-def _is_data(node: Expression) -> bool:
-    return node._op in ("number", "parameter")
-
-
-def _stays_a_product(left: Expression, right: Expression, in_term: bool, second: bool) -> bool:
-    if not _is_data(left):
-        return not second  # the evaluator has no second derivatives of a product of two unknown matrices
-    height, depth = left.shape
-    if _is_data(right) or depth >= max(_LONG, _WIDE * height):
-        return False
-    if left._op == "parameter":
-        return True
-    return (in_term or right._op != "input") and int(np.count_nonzero(left._data)) >= _LEAST_DENSITY * left.size
-
-
-def _with_products_settled(
-    roots: Sequence[Expression], order: list[Expression], second: bool, deadline: float
-) -> list[Expression]:
-    """Writes each matrix product out, or keeps it with its data, if it has any, on the left."""
-    in_terms: set[int] = set()
+def _in_terms(order: list[Expression]) -> set[int]:
+    found: set[int] = set()
     for node in reversed(order):
-        if id(node) in in_terms or not _splits(node):
-            in_terms.update(map(id, node._operands))
-
-    def settle(old: Expression, node: Expression) -> Expression:
-        if node._op != "matmul":
-            return node
-        left, right = node._operands
-        turned = _is_data(right) and not _is_data(left)
-        left, right = (right.T, left.T) if turned else (left, right)
-        if _stays_a_product(left, right, id(old) in in_terms, second):
-            node = Expression("matmul", (len(left), right.shape[1]), (left, right), None, node._owner)
-        else:
-            node = written_out(left, right)
-        return node.T if turned else node
-
-    return rewritten(roots, in_time(order, deadline), settle)
+        if id(node) in found or not _splits(node):
+            found.update(map(id, node._operands))
+    return found
 
 
 def _source(node: Expression) -> Expression:
@@ -172,7 +139,7 @@ class _Lowering:
         return self._builder.lift(self._template(source, elements), targets.astype(np.int32), weights, node.size)
 
     def _product(self, left: Expression, right: Expression) -> Indices:
-        kind, entries = (left._op, left._data) if _is_data(left) else ("input", self._as_inputs(left))
+        kind, entries = (left._op, left._data) if is_data(left) else ("input", self._as_inputs(left))
         first = self._builder.product(kind, np.ascontiguousarray(entries), self._as_inputs(right).T.copy())
         height, width = len(left), right.shape[1]
         return np.arange(first, first + height * width, dtype=np.int32).reshape(width, height).T.ravel()
@@ -255,7 +222,7 @@ def build_tapes(
     """The tapes for sign times the last root as the objective, and the elements of the others as constraints."""
     order = in_order(roots, deadline)
     if any(node._op == "matmul" for node in order):
-        roots = _with_products_settled(roots, order, second, deadline)
+        roots = with_products_settled(roots, in_time(order, deadline), _in_terms(order), second)
         order = in_order(roots, deadline)
     places, tables = _laid_out([node for node in order if node._op == "table"], parameters)
     ends = np.cumsum([0] + [body.size for body in roots[:-1]])

@@ -19,6 +19,11 @@ def network(x, data):
 
 FUNCTIONS = {
     "regression": lambda x, data: np.logaddexp(0, data(A) @ x).sum() + x[0] * x[5],
+    "intercept": lambda x, data: np.sin(x[3] + data(A[:, 1:]) @ x[1:]) * np.cos(A @ x - x[0]),
+    "intercepts": lambda x, data: np.sin(A[:, :6] @ x[:18].reshape(6, 3) + x[-3:]).sum(0),
+    "turned intercepts": lambda x, data: np.sin(x[:18].reshape(3, 6) @ A.T[:6] - x[-3:, None])[:, ::9],
+    "no intercepts": lambda x, data: np.sin((A[:, :6] @ x[:18].reshape(6, 3))[:19] + x[:, None]),
+    "twice": lambda x, data: np.sin(data(A) @ x) * (data(A) @ x) * (A[::-1] @ x) * (A @ x[::-1]),
     "permuted": lambda x, data: np.cos(x[::-1] @ data(A.T))[::2] * x[3],
     "norm": lambda x, data: np.linalg.norm(data(A) @ x**2 - 1),
     "coupled columns": lambda x, data: np.exp(data(A[:, :6]) @ x[:18].reshape(6, 3)).prod(1)[:30],
@@ -86,3 +91,18 @@ def test_fitting_a_network_needs_no_jacobian_of_its_layers(monkeypatch):
     model.minimize(loss)
     model.constraint(layer.mean() == 0)
     assert solve(model, hessian="limited-memory", max_iter=60).fun < 0.02 * model.value(loss, model._problem().x0)
+
+
+def test_repeats_and_intercepts_join_one_product(monkeypatch):
+    shapes = []
+
+    class Builder(_model.Builder):
+        def product(self, kind, left, right):
+            shapes.append(left.shape)
+            return super().product(kind, left, right)
+
+    monkeypatch.setattr("sparsenlp.modelling._lowering.Builder", Builder)
+    model = Model()
+    x, intercept = model.variable(19), model.variable()
+    model.value(np.sin(A @ x + intercept) * (intercept + A @ x), np.zeros(20))
+    assert shapes == [(203, 20)]
