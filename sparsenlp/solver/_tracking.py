@@ -17,7 +17,6 @@ from sparsenlp.kkt import Uncorrectable
 from sparsenlp.model._form import Given, Point
 from sparsenlp.model._problem import Problem
 from sparsenlp.model._reformulations import Scaled, WithoutFixed
-from sparsenlp.qp._regularized import RegularizedQP
 from sparsenlp.run._gauge import Errors, Gauge
 from sparsenlp.run._iteration import Iteration
 from sparsenlp.run._options import Options
@@ -125,6 +124,8 @@ class _Tracker:
         self._given = Given((problem.lb, problem.ub, problem.cl, problem.cu), self._functions, self._ledger)
         reduced, old = self._given if self._free.all() else WithoutFixed(self._given), self.gauge.form
         self._form = _Lasting(reduced, old.unit, old.objective_scale, old.row_scale)
+        from sparsenlp.qp._regularized import RegularizedQP  # not at the top, where every command would pay for it
+
         self._qp = qp = RegularizedQP(self._layout, self._ledger, options.threads)
         qp.engine.primal_tolerance = qp.engine.dual_tolerance = QP_TOLERANCE
         self._bounds = np.array([[-np.inf], [np.inf]]).repeat(len(qp.w), 1)

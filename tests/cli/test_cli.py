@@ -157,9 +157,12 @@ def test_plots(run):
     assert result.plot("again.png").axes[0].lines[0].get_ydata()[-1] == result.fun
 
 
-@pytest.mark.parametrize(("arguments", "unwanted"), [(["-v"], "numpy"), (["hs071.nl", "-AMPL"], "scipy")])
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [(["-v"], ["numpy"]), (["hs071.nl", "-AMPL"], ["scipy", "sparsenlp.qp", "sparsenlp.linalg._ldl", "numpy._typing"])],
+)
 def test_a_process_imports_only_what_it_needs(run, arguments, unwanted):
-    script = f"import sys; from sparsenlp.cli import main; sys.exit(main() or {unwanted!r} in sys.modules)"
+    script = f"import sys; from sparsenlp.cli import main; sys.exit(main() or any(map(sys.modules.get, {unwanted!r})))"
     assert subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True).returncode == 0
 
 
