@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-FIRST, SMALLEST, LARGEST = 1e-4, 1e-20, 1e40
-DECAY = 3.0
-SINGULAR_BEFORE_ASSUMED, SINGULAR_RECHECK = 3, 12
+FIRST, SMALLEST, LARGEST = 1e-4, 1e-20, 1e40  # of the shifts, as Wächter and Biegler have them
+DECAY, MAX_DECAYS = 3.0, 5  # the first guess is the last shift over a power of this, up to that one
+BLIND_GROWTH, NEAR_GROWTH, GROWTH = 100.0, 4.0, 10.0  # after a miss: without a last shift, twice near it, and then
+SINGULAR_BEFORE_ASSUMED, SINGULAR_RECHECK = 3, 12  # matrices in a row, after which a dual shift is applied untried
 
 
 class ShiftHistory:
@@ -26,14 +27,14 @@ class ShiftHistory:
         if not (least or hopeless):
             yield 0.0
         # The longer the first guess has been enough, the faster it falls.
-        shift = max(SMALLEST, least, self._last / DECAY ** min(max(self._easy, 1), 5) if self._last else FIRST)
+        shift = max(SMALLEST, least, self._last / DECAY ** min(max(self._easy, 1), MAX_DECAYS) if self._last else FIRST)
         self._easy += 1
         for tries in range(1000):
             if shift > LARGEST:
                 return
             yield shift
             self._easy = 0
-            shift *= 100 if not self._last else 4 if tries < 2 else 10
+            shift *= BLIND_GROWTH if not self._last else NEAR_GROWTH if tries < 2 else GROWTH
 
     def record(self, shift: float, singular: bool) -> None:
         self._last = shift or self._last

@@ -54,6 +54,7 @@ class KKTSystem:
         self.layout, self.n, self.m = layout, layout.n, layout.m
         self.values = np.zeros(layout.pattern.nnz)  # of the matrix last factored, shifts included
         self.shift = self.dual_shift = 0.0  # in that matrix
+        self.metric: Vector | float = 1.0  # the shift of each variable, in multiples of `shift`
         self.residual = 0.0  # of the last solve, relative
         self.proven = math.inf  # the relative residual that this factorization last reached without refinement
         self._ledger, self._threads, self._threshold = ledger, threads, threshold
@@ -155,7 +156,7 @@ class KKTSystem:
         diagonal = self._diagonal
         if shift or dual_shift:
             diagonal = diagonal.copy()
-            diagonal[: self.n] += shift
+            diagonal[: self.n] += shift * self.metric
             diagonal[self.n :] -= dual_shift
         scatter(self.layout.diagonal_position, diagonal, self.values)
         self.shift, self.dual_shift = shift, dual_shift

@@ -16,6 +16,8 @@ SHORTEST_RAY = 3  # strides, if a function overflows before the end
 SLIGHT = 1e-8  # an entry of a direction, beside the largest, that only belongs to a variable which is settling
 MISS = 1e-11  # of a row along the ray, over its terms: rounding, and what the dropped entries leave
 FADING = 0.5  # gains that shrink by more than this from stride to stride have a finite sum
+SPENT = 1e-16  # a gain this small beside all those before it: the objective may be levelling off, as exp(-x) does
+LEVEL_STRIDE, LEVEL_STRIDES, LEFT = 4.0, 20, 100.0  # it is, if along these strides it never rises and gains so few more
 
 
 class Divergence:
@@ -25,12 +27,14 @@ class Divergence:
         """`size` is the objective's, at the first point."""
         self._unit, self._first_f, self._size = unit, first.f, max(size, abs(first.f))
         self._last, self._next_try = first, FAR
+        self._before, self._next_level = first, math.inf
         self.anchored = False  # whether a point was feasible while its terms were still of ordinary size
         self._marks: list[tuple[float, float]] = []  # the logarithm of the reach, and f, at each try
 
     def ray(self, form: Form, point: Point, violation: float, tol: float) -> Vector | None:
         """A direction from this point along which the objective has been checked to fall without limit."""
-        before, self._last = self._last, point
+        self._before = before = self._last
+        self._last = point
         if violation > tol:
             return None
         reach = largest(point.x / self._unit)
@@ -49,6 +53,26 @@ class Divergence:
         if _falls_along(form, point, max(reach, 1.0) * direction) or self._has_strayed(form, reach):
             return direction / largest(direction)
         return None
+
+    def levels_off(self, form: Form, point: Point) -> bool:
+        """After `ray`, at a feasible point: whether the objective has as good as reached a limit at infinity."""
+        gain, step = self._before.f - point.f, (point.x - self._before.x) / self._unit
+        if not 0 < gain < SPENT * (self._first_f - point.f) or gain > self._next_level:
+            return False
+        self._next_level = gain / RETRY
+        step[np.abs(step) < SLIGHT * largest(step)] = 0.0
+        if not step.any() or np.isfinite(np.where(step > 0, form.ub, form.lb)[step != 0]).any():
+            return False
+        f = point.f
+        for count in range(LEVEL_STRIDES):
+            try:
+                trial = form.evaluate(point.x + LEVEL_STRIDE**count * step * self._unit)
+            except OverflowError:
+                return False
+            if not (trial.finite and point.f - LEFT * gain <= trial.f <= f) or form.excess(trial.c).any():
+                return False
+            f = trial.f
+        return True
 
     def _has_strayed(self, form: Form, reach: float) -> bool:
         if reach < ASTRAY or form.linear_rows.all() or len(self._marks) < 3:

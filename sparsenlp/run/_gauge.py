@@ -24,8 +24,9 @@ NEGLIGIBLE = 1e-9  # a stake this much below the objective is lost in its roundi
 LEEWAY = 100.0  # tolerances for one multiplier times its distance: the gap limits the sum of these anyway
 GAP_ALLOWANCE = 10.0  # tolerances for the gap, which sums many errors
 SLOPE_ALLOWANCE = 1e3  # times that for the slopes that are left, since what they can gain is of second order
-VANISHED = 1e-13  # an objective this far below the stake tends to zero. Any other bounds those slopes by itself,
-FINE = 1e-5  # but for this share of the weighted stake, which leaves room for rounding
+VANISHED = 1e-15  # an objective this far below the stake tends to zero. Any other bounds those slopes by itself,
+FINE = 1e-6  # but for this share of the weighted stake, which leaves room for rounding
+FLAT = 1e-6  # of the largest stake: the least, once the objective has vanished beside that, as high powers do
 
 PROBE = 1e-4  # the relative move by which curvature is found, and after which a verdict needs it found again
 STALE = 0.2  # the relative move after which it is found again in any case
@@ -116,9 +117,9 @@ class Gauge:
         violation, stationarity, gap, clear_gap, slope, miss = optimality(
             form, point.x, point.c, residual, y, self.variables, self.rows, stake, LEEWAY
         )
-        room = GAP_ALLOWANCE * max(abs(point.f), self._weight * stake)
+        room = GAP_ALLOWANCE * max(abs(point.f), self._weighted_stake)
         slope_room = (
-            room if abs(point.f) <= VANISHED * stake else GAP_ALLOWANCE * (abs(point.f) + self._weight * FINE * stake)
+            room if abs(point.f) <= VANISHED * stake else GAP_ALLOWANCE * (abs(point.f) + FINE * self._weighted_stake)
         )
         dual_scale = min(LEEWAY * stake, room / (form.n + form.m + 1)) if stake > TINY else 1.0
         if violation <= self._near:  # before that, the gap would only repeat the violation
@@ -144,7 +145,11 @@ class Gauge:
         wide = np.minimum(np.maximum(size, typical), width)
         stakes = (slopes + self.bent_slopes * (wide / size)) * wide
         free = np.minimum(point.x - form.lb, form.ub - point.x) > RESTING * size
-        self.stake = stake = max(_modest(stakes * free) or _modest(stakes), NEGLIGIBLE * abs(point.f), TINY)
+        stakes = stakes * free if (stakes * free).any() else stakes
+        top = largest(stakes)
+        least = FLAT * top if abs(point.f) <= VANISHED * top else NEGLIGIBLE * abs(point.f)
+        self.stake = stake = max(_modest(stakes), least, TINY)
+        self._weighted_stake = weight * stake
         prices = form.rows.transposed_times(entries, weight * np.abs(y), slopes + weight * self.bent_slopes)
         # The method's unit counts as a possible move too, so that a size that is too small excuses no slope.
         reach = np.minimum(np.maximum(wide, self._units.unit / form.unit), width)

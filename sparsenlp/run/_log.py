@@ -48,7 +48,7 @@ def print_summary(result: Result) -> None:
         ("violation", f"{result.violation:.2e}"),
         ("stationarity", f"{result.stationarity:.2e}"),
         ("iterations", str(result.nit)),
-        ("counts", ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in result.counts.items())),
+        ("counts", ", ".join(f"{name.replace('_', ' ')} {count}" for name, count in result.counts.items())),
         ("seconds", f"{times['total']:.3f}: " + ", ".join(f"{k} {v:.3f}" for k, v in times.items() if k != "total")),
         *(("violated", f"{name} by {amount:.2e}") for name, amount in result.worst_constraints),
         ("message", result.message),

@@ -10,7 +10,10 @@ from sparsenlp.model._form import Form, Point, empty_pattern, nearest_bound
 from sparsenlp.run._start import beside, first_point
 
 NUDGE = 1e-12  # how far a start moves off its bound before its unit is known: enough for a logarithm to exist
-STEADY = 0.1  # what changes by more than this share when the nudge doubles comes from the nudge, not from the model
+FARTHER, STEADY = 1e-9, 0.1  # what changes by more than that share over such a move is zero or infinite at the start
+ROUNDED = 1e-15  # a start this small beside its bounds, or beside MANY others, is a zero with a rounding error
+MANY = 30  # fewer variables tell nothing about each other
+TOKEN = 1e3  # a bound this far beyond the other, or beyond what the objective suggests, only stands for infinity
 WAVES = 6  # how far magnitudes spread through the equations; further on, their errors would multiply
 LIFT, MAX_LIFT = (
     0.1,
@@ -87,6 +90,12 @@ class _Equations:
             return np.full(form.n, np.inf)
         return 1 / self._bend(form.hessian(self._point.x, self._row_weights(known), 0.0), 1.0)
 
+    def growth(self, size: Vector) -> Vector:
+        """The root of the factor by which each variable's most violated row must grow: enough, if it is a product."""
+        rows, entries = self._form.rows, self._terms.jacobian
+        factors = np.abs(self._form.excess(self._point.c)) * _reciprocal(rows.peaks(entries, size))
+        return np.sqrt(rows.transposed_peaks(np.sign(entries), factors))
+
     def in_objective(self, known: Vector) -> Vector:
         """The magnitude at which each variable's term, or its square, is as large as the objective's others."""
         terms, size = self._terms, max(self._terms.f[0] / self._form.n, largest(self._terms.gradient * known))
@@ -104,12 +113,14 @@ def at_start(form: Form, x: Vector, hints: Vector, row_hints: Vector, interior: 
     """The magnitudes, and the differentiated point at or next to the start from which they were found."""
     x = form.clip(x)
     bound = np.maximum(*(np.where(np.isfinite(b), np.abs(b), 0.0) for b in (form.lb, form.ub)))
+    others = np.quantile(np.abs(x), 0.9) if form.n >= MANY else 0.0
+    given, x = x, np.where(np.abs(x) < ROUNDED * np.maximum(bound * (form.lb < 0) * (form.ub > 0), others), 0.0, x)
     guess = np.where(np.isnan(hints), np.where(x != 0, np.abs(x), np.where(bound > 0, bound, 1.0)), hints)
-    point = first_point(form, x, guess, NUDGE if interior else 0.0)
+    point = first_point(form, given, guess, NUDGE if interior else 0.0)
     terms = _Linearized.at(form, point)
     known = np.where(np.isnan(hints), np.abs(x) * (x > form.lb) * (x < form.ub), hints)
     if not known.all() and (not form.constant_hessian or (point.x != x).any()):
-        farther = form.evaluate(beside(form, point.x, 4 * NUDGE * guess))
+        farther = form.evaluate(beside(form, point.x, FARTHER * guess))
         if farther.finite and form.differentiate(farther):
             terms = terms.steady(_Linearized.at(form, farther))
     size = _spread(form, _Equations(form, point, x, terms, row_hints), known, (point.x != x))
@@ -123,7 +134,7 @@ def later(form: Form, point: Point, seen: Vector, row_hints: Vector) -> Vector:
 
 def _spread(form: Form, equations: _Equations, known: Vector, nudged: Mask) -> Vector:
     far, near = (pick(np.abs(form.lb), np.abs(form.ub)) for pick in (np.maximum, np.minimum))
-    ceiling = np.where((far == np.inf) & (form.lb < 0) & (form.ub > 0), near, far)
+    ceiling = np.where((far > TOKEN * near) & (form.lb < 0) & (form.ub > 0), near, far)
     size, matters = known, equations.matters(known)
     if not known.all():
         ceiling = np.minimum(ceiling, np.where(nudged, np.inf, equations.bends(known)))
@@ -131,6 +142,9 @@ def _spread(form: Form, equations: _Equations, known: Vector, nudged: Mask) -> V
         if size.all():
             break
         estimate = np.minimum(matters, ceiling)
+        if wave:
+            estimate = np.where(matters == np.inf, np.minimum(ceiling, TOKEN * equations.in_objective(size)), estimate)
+            estimate[(matters == np.inf) & (ceiling == np.inf)] = np.inf
         found = (size == 0) & np.isfinite(estimate if wave else matters)
         if wave and not found.any():
             estimate = equations.in_objective(size)
@@ -139,4 +153,6 @@ def _spread(form: Form, equations: _Equations, known: Vector, nudged: Mask) -> V
         size = np.where(found, estimate, size)
         matters = equations.matters(size)
     lifted = np.minimum(matters, ceiling)
-    return np.clip(LIFT * np.where(lifted < np.inf, lifted, 0.0), size, MAX_LIFT * size)
+    return np.clip(
+        LIFT * np.where(lifted < np.inf, lifted, 0.0), size, np.maximum(MAX_LIFT, equations.growth(size)) * size
+    )

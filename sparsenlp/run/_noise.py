@@ -18,19 +18,18 @@ from sparsenlp.run._stopping import Candidate
 RADII = 1e-7, 1e-5, 1e-3  # relative. Beyond the first, the objective must be flat within the radius:
 FLAT = 1e-5  # it changes by at most this share, as single precision does over a few operations
 ZERO = 1e-6  # of the gradients that were sampled, entry by entry
-MAX_SAMPLES, MAX_ENTRIES = 80, 10**6  # the least-squares problem is dense
-KINK = 1e-3  # a normal that changes by this share within the radius is another one
-STEP, PATIENCE = (
-    1e-3,
-    4,
-)  # the test is tried after so many relative steps this small without progress, then twice as many
+MAX_SAMPLES, MAX_ENTRIES = 80, 10**5  # the least-squares problem is dense
+KINK = 0.1  # a normal that changes by this share within the radius is another one, unless it is that near zero
+STEP = 1e-3  # the test is tried after some relative steps this small without progress, then after twice as many
+PATIENCE, EXACT_PATIENCE = 4, 30
 
 
 class Stagnation:
     """Says when the test is worth its cost."""
 
-    def __init__(self) -> None:
-        self._count, self._needed, self._mark = 0, PATIENCE, math.inf
+    def __init__(self, exact: bool) -> None:
+        """With `exact` second derivatives, slow progress is seldom the fault of noise."""
+        self._count, self._needed, self._mark = 0, EXACT_PATIENCE if exact else PATIENCE, math.inf
         self._before: Vector | None = None
 
     def is_due(self, gauge: Gauge, candidate: Candidate, struggling: bool) -> bool:
@@ -50,7 +49,9 @@ def multipliers_in_noise(gauge: Gauge, candidate: Candidate, ledger: Ledger) -> 
     """The point and its multipliers, if a feasible candidate of the gauge's form is as stationary as can be told."""
     form = gauge.form
     point = form.evaluate(candidate.scaled_x)
-    if not (form.n and form.n * (form.n + form.m) <= MAX_ENTRIES and form.differentiate(point)):
+    resting = np.minimum(point.x - form.lb, form.ub - point.x) <= RADII[-1] * gauge.variables.value
+    normals = 1 + form.m + int(resting.sum())
+    if not (form.n and form.n * normals <= MAX_ENTRIES and form.differentiate(point)):
         return None
     gauge.renew(point, candidate.scaled_y)
     bundles = (_Bundle(gauge, point, candidate.scaled_y, radius) for radius in RADII)
@@ -68,12 +69,13 @@ class _Bundle:
     def __init__(self, gauge: Gauge, point: Point, y: Vector, radius: float) -> None:
         form, self._point, self._radius, self._size = gauge.form, point, radius, gauge.variables.value
         self._form: Form = form
+        self._row_sizes = np.minimum(1.0, gauge.rows.value)
         near_rows, near = radius * gauge.rows.value, radius * self._size
         self._rows = rows = self._dense(point.jacobian)
         upper, lower = form.cu - point.c <= near_rows, point.c - form.cl <= near_rows
         self._signs = np.where(upper & lower, np.sign(y), 1.0 * upper - lower)
-        identity = np.eye(form.n)
-        self._normals = [identity[form.ub - point.x <= near], -identity[point.x - form.lb <= near]]
+        walls = (1.0, form.ub - point.x <= near), (-1.0, point.x - form.lb <= near)
+        self._normals = [sign * (np.flatnonzero(at)[:, None] == np.arange(form.n)) for sign, at in walls]
         self._bounds = sum(map(len, self._normals))
         self._owners: list[tuple[int, float]] = []  # the row and the sign of each normal after those of the bounds
         self._add(rows, upper.astype(float))
@@ -106,7 +108,8 @@ class _Bundle:
                 return False
             self._gradients.append(trial.gradient * self._size)
             rows = self._dense(trial.jacobian)
-            kinked = np.abs(rows - self._rows).sum(1) > max(KINK, 100 * self._radius) * np.abs(self._rows).sum(1)
+            lengths = np.abs(self._rows).sum(1)
+            kinked = (np.abs(rows - self._rows).sum(1) > KINK * lengths) & (lengths > KINK * self._row_sizes)
             self._add(rows, self._signs * kinked)
         return False
 

@@ -16,7 +16,7 @@ from sparsenlp.run._stopping import Candidate
 
 MAX_STEPS, MAX_IDLE = 50, 2  # at one objective, and in a row without progress
 PROGRESS = 0.7  # what one step must leave of the doubt, at most
-BEATEN = 1e-6  # a relative fall of the objective that is progress too, and shows that the last point was no optimum
+FALLING, BEATEN = 1e-8, 1e-6  # relative falls of the objective: one is progress too, one refutes the last point
 DEEPER = 1e-3  # the factor by which each step may lower the barrier
 QUADRATIC = 1e-2  # a violation that falls by less in one step is near a multiple root, where digits are dear
 
@@ -49,6 +49,7 @@ class Polish:
         beaten = (
             answer is not None and errors.violation <= self._tol and candidate.f < answer.f - BEATEN * abs(answer.f)
         )
+        falling = beaten or (answer is not None and candidate.f < answer.f - FALLING * abs(answer.f))
         if not passed and (beaten or answer is None):
             self.clear()
             return False
@@ -64,7 +65,7 @@ class Polish:
                 _in_given_units(point, candidate) / (ABSOLUTE * self._tol),
                 _in_traces(gauge, point, candidate.scaled_y, candidate.scaled_residual),
             )
-            if beaten or doubt < PROGRESS * self._doubt:
+            if falling or doubt < PROGRESS * self._doubt:
                 self._idle = 0
             if beaten or doubt <= self._doubt:
                 self.answer, self._doubt = candidate, doubt

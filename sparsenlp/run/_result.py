@@ -10,7 +10,19 @@ from sparsenlp.run._iteration import Iteration
 
 
 class Status(str, Enum):
-    """Why a solve ended. Each member equals its string."""
+    """Why a solve ended. Each member equals its string.
+
+    Parameters
+    ----------
+    value : str
+        The name of a member, in lower case.
+
+    Examples
+    --------
+    >>> import sparsenlp
+    >>> sparsenlp.solve_qp(None, [1.0], lb=0).status == sparsenlp.Status.OPTIMAL == "optimal"
+    True
+    """
 
     OPTIMAL = "optimal"
     ACCEPTABLE = "acceptable"
@@ -32,7 +44,38 @@ class Status(str, Enum):
 
 @dataclass(repr=False, eq=False)
 class Result(Stored):
-    """The answer of a solve. For the minimized objective, gradient + J.T @ y + z == 0 at an optimum."""
+    """The answer of a solve. It pickles, and serves as a warm start.
+
+    Parameters
+    ----------
+    x, fun, constraints : ndarray, float, ndarray
+        The point, and the objective and the constraints there.
+    y, z : ndarray
+        The multipliers of the constraints and the bounds. For the minimized objective, ``gradient + J.T @ y + z == 0``.
+    status, message : Status, str
+        Why the solve ended. ``success`` is true for ``optimal`` and ``acceptable``.
+    violation, stationarity : float
+        The relative errors that `tol` limits.
+    gap : float
+        An estimate of how far `fun` is from the optimum's, in the objective's units.
+    nit, nfactor : int
+        The iterations and the factorizations.
+    methods, counts, times, history
+        The methods that ran, events by name, seconds by kind of work, and one record for each iteration.
+    worst_constraints : list of (str, float)
+        Without success, the names and violations of the constraints that miss most.
+    certificate : ndarray or None
+        Weights of the rows if ``infeasible`` or ``degenerate``, and a direction if ``unbounded``.
+    conflict : list of str
+        If ``infeasible``, the names of a few rows and bounds that clash.
+
+    Examples
+    --------
+    >>> import sparsenlp
+    >>> result = sparsenlp.solve(sparsenlp.read_nl("examples/hs071.nl"))
+    >>> result.success, round(result.fun, 5), result.gap < 1e-6
+    (True, 17.01402, True)
+    """
 
     x: Vector
     fun: float

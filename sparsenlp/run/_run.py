@@ -20,6 +20,7 @@ from sparsenlp.run._log import print_iteration
 from sparsenlp.run._noise import Stagnation, multipliers_in_noise
 from sparsenlp.run._options import Options
 from sparsenlp.run._polish import Polish
+from sparsenlp.run._presolve import Presolved, presolved
 from sparsenlp.run._result import Status
 from sparsenlp.run._start import pushed_point
 from sparsenlp.run._stopping import Candidate, Judge, Patience, Stop
@@ -78,18 +79,38 @@ class Run:
         self._saddle = False  # whether the point last checked was refused as one
         self._patience: Patience | None = None
         self._lines = 0  # logged since the last begin()
+        self.presolved: Presolved | None = None
         self.reformulate()
         self.x0: Vector = self.reduce(problem.x0)  # where the next method begins, unscaled
         self.y0: Vector = np.zeros(problem.m)
+        self.z0: Vector | None = None  # the multipliers of all bounds at a warm start, if they are known
+        self._find_units()
+
+    def _find_units(self) -> None:
+        problem = self._problem
         given = (problem.x_scale, problem.n), (problem.c_scale, problem.m)
         x_scale, c_scale = (np.full(size, np.nan) if scale is None else scale for scale, size in given)
-        self.units = Units(Hints(self.reduce(x_scale), c_scale), state.get("units"))
+        self.units = Units(Hints(self.reduce(x_scale), c_scale), self.state.get("units"))
 
     def reformulate(self) -> None:
         """Builds the unscaled forms on the patterns that the functions have now."""
-        problem, exact = self._problem, self.options.hessian != "limited-memory"
+        self._hessian = self.options.hessian
+        problem, exact = self._problem, self._hessian != "limited-memory"
         self.given = Given((problem.lb, problem.ub, problem.cl, problem.cu), self._functions, self.ledger, exact)
-        self.reduced: Form = WithoutFixed(self.given) if (problem.lb == problem.ub).any() else self.given
+        form = self.given if self.presolved is None else self.presolved.applied_to(self.given)
+        self.reduced: Form = WithoutFixed(form) if (form.lb == form.ub).any() else form
+
+    def presolve(self) -> None:
+        """Before the first method: fixes the variables that linear rows force onto their bounds."""
+        x = self.expand(self.x0)
+        try:
+            self.presolved = presolved(self.given, x)
+        except PatternGrew:
+            self.reformulate()
+        if self.presolved is not None:
+            self.reformulate()
+            self.x0, self.y0 = self.reduce(x), self.y0 * np.isfinite(np.minimum(-self.reduced.cl, self.reduced.cu))
+            self._find_units()
 
     def reduce(self, x: Vector) -> Vector:
         """A copy of the user's x without its fixed variables."""
@@ -103,6 +124,7 @@ class Run:
 
     def restart(self, x: Vector, y: Vector, warm: bool = False) -> None:
         """Sets where the next method begins."""
+        self.z0 = self.z0 if warm and x is self.x0 else None
         self.x0, self.y0, self.warm = x, y, warm
 
     def attempt(self, name: str, method: Method, patience: Patience | None = None, **changes: object) -> Stop:
@@ -111,6 +133,8 @@ class Run:
             self.methods.append(name)
         options, self._patience = self.options, patience
         self.options = options.changed(changes)
+        if self.options.hessian != self._hessian:
+            self.reformulate()
         try:
             stop = self._until_stopped(method)
             if stop.status is Status.STALLED and name != "auto":
@@ -145,7 +169,7 @@ class Run:
                     self.reformulate()
                 self.warm |= isinstance(reason, NewUnits)
                 if self.judge.last is not None and len(self.history) > seen:
-                    self.x0, self.y0 = self.judge.last.x, self.judge.last.y
+                    self.restart(self.judge.last.x, self.judge.last.y, self.warm)
 
     def begin(self, push: float = 0.0, wall_push: float = 0.0) -> tuple[Form, Point, Vector]:
         """The form to work on, its first point and the multipliers y.
@@ -171,7 +195,10 @@ class Run:
         else:
             self.form = form = Scaled(reduced, np.ones(reduced.n), 1.0, reduced.row_scale)
         point, y = form.scale_point(unscaled), y * form.objective_scale / form.row_scale
-        self.gauge, self._stagnation = Gauge(form, units, self.options, point, y), Stagnation()
+        self.gauge, self._stagnation = (
+            Gauge(form, units, self.options, point, y),
+            Stagnation(form.hessian_pattern is not None),
+        )
         if self.start is None:
             self.divergence = Divergence(units.unit, form.inner_point(point), self.gauge.stake / form.objective_scale)
             residual = form.lagrangian_gradient(point, y)
@@ -230,10 +257,20 @@ class Run:
             raise Stop(Status.INTERRUPTED, "the callback asked to stop")
         ray = self.divergence.ray(self.reduced, form.inner_point(point), errors.violation, judge.feasible)
         if ray is not None:
-            runaway = self._problem.variable_name(int(np.argmax(np.abs(self.expand_step(ray / form.unit)))))
+            runaway = self._problem.variable_name(
+                int(
+                    np.argmax(
+                        np.abs(self.expand_step(ray * (np.abs(ray / form.unit) > 0.1 * largest(ray / form.unit))))
+                    )
+                )
+            )
             raise Stop(
                 Status.UNBOUNDED, f"the objective improves without limit as {runaway} runs away", ray / form.unit
             )
+        if errors.violation <= options.tol and self.divergence.levels_off(self.reduced, form.inner_point(point)):
+            stop = Stop(Status.ACCEPTABLE, "the objective has reached the limit that it tends to as x grows")
+            stop.answer = candidate
+            raise stop
         if line.nit >= options.max_iter:
             raise Stop(Status.ITERATION_LIMIT, f"the limit of {options.max_iter} iterations was reached")
         self.ledger.check_time()

@@ -14,6 +14,7 @@ from sparsenlp.run._options import Options
 from sparsenlp.run._result import Status
 
 MAX_IDLE = 100  # iterations without progress, after which a method makes way for the next
+NO_MISS, CLOSER = 1e-10, 0.99  # a violation below the first is none; one that falls to the second share is progress
 HALVED = 0.5  # errors that fall by less are no progress
 LOWER, CLEARLY = 1e-7, 1e-5  # relative falls of the objective: one that is progress, and one that refutes an optimum
 
@@ -144,10 +145,10 @@ class Patience:
 
     def is_spent(self, candidate: Candidate) -> bool:
         f, errors = candidate.f, candidate.errors
-        violation = max(errors.miss, 1e-10)
+        violation = max(errors.miss, NO_MISS)
         self._left, self._idle = self._left - 1, self._idle + 1
         if self._filter.accepts(violation, f):
-            self._filter.add(0.99 * violation, f - LOWER * abs(f))
+            self._filter.add(CLOSER * violation, f - LOWER * abs(f))
             self._idle = 0
         if errors.worst < HALVED * self._least_error:
             self._least_error, self._idle = errors.worst, 0

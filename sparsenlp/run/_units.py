@@ -31,7 +31,6 @@ DRIFT = 1e4  # or a slope has changed by this one. It doubles with each revision
 SHRINK = 1e-6  # the most that a revision lowers a unit by
 MAX_REVISIONS = 60
 
-MANY = 30  # fewer variables may be alike by chance
 ALIKE, MOST, NEIGHBOURS = 3.0, 0.4, 8  # units are shared if that share is within that factor of the k-th next, k <= 8
 LEEWAY = 1e3  # a shared unit may be off by this factor
 BLOCK = 0.05  # the share of the variables that must be tiny before they get a smaller shared unit
@@ -76,8 +75,9 @@ class Units:
         if self._found:
             return None
         magnitude, point = _magnitudes.at_start(form, x, *self.hints, interior)
-        shared = form.n >= MANY and _come_in_arrays(magnitude)
-        self._adopt(_shared_units(form, x, magnitude) if shared else magnitude, magnitude, shared)
+        shared = form.n >= _magnitudes.MANY and _come_in_arrays(magnitude)
+        unit = _shared_units(form, x, magnitude) if shared else magnitude
+        self._adopt(unit, np.minimum(magnitude, LEEWAY * unit), shared)
         return point
 
     def see(self, x: Vector) -> None:
@@ -115,7 +115,8 @@ class Units:
     def scaled(self, form: Form, point: Point) -> Scaled:
         """The form in these units, each function scaled by how much it changes when a variable moves by its unit."""
         unit, gradient, jacobian = self.unit, np.abs(point.gradient), np.abs(point.jacobian)
-        if not form.is_linear:
+        here = np.append(form.rows.peaks(jacobian, unit), largest(gradient * unit))
+        if not (form.is_linear or (self.shared and (here >= FLAT).all())):
             other, entries = form.derivatives(beside(form, point.x, PROBE * unit))
             if largest(other) + largest(entries) < math.inf:
                 gradient += REACH / PROBE * np.abs(other - point.gradient)
@@ -124,7 +125,7 @@ class Units:
         sizes = np.append(np.where(rows > 0, rows, np.abs(form.excess(point.c))), largest(gradient * unit))
         sizes[sizes == 0] = 1.0
         if self.shared:
-            sizes = np.where(sizes < FLAT, sizes, np.maximum(1.0, sizes / STEEP))
+            sizes = np.where(sizes < FLAT, sizes, np.maximum(1.0, here / STEEP))
         else:
             sizes[-1] /= GRADIENT
         sizes[:-1] = np.where(np.isnan(self.hints.rows), sizes[:-1], self.hints.rows)

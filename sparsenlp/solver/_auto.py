@@ -16,8 +16,10 @@ from sparsenlp.run._stopping import Patience, Stop
 from sparsenlp.solver._table import load_method
 from sparsenlp.solver._verdicts import FeasibleAfterAll, checked
 
-WARM_SQP_ITERATIONS = 30
-MAX_ESCAPES = 5
+WARM_SQP_ITERATIONS = 30  # a re-solve that needs more is no small change
+LEAST_SHARE = 100  # iterations; fewer are not worth starting a method for
+KINK_TRIALS = 15  # a last line search this long suggests a kink, whose curvature only secants can see
+MAX_ESCAPES = 5  # from one saddle point after another
 SPREADS = 1.0, 3.0, 1e3, 30.0  # of the other starts that are tried before a model is called infeasible
 CLOSE = 1e-2  # the length of a last step, in units, within which the inertia is taken to stay as it was
 SETBACKS = Status.STALLED, Status.INFEASIBLE, Status.DEGENERATE, Status.EVALUATION_ERROR
@@ -40,9 +42,9 @@ def _attempts(run: Run) -> Iterator[Stop]:
     """Runs one method after another. Each but the last may spend a share of the iterations that are left."""
     x0, y0, exact = run.x0, run.y0, run.given.hessian_pattern is not None
 
-    def attempt(name: str, share: float) -> Stop:
+    def attempt(name: str, share: float, **changes: object) -> Stop:
         left = run.options.max_iter - len(run.history)
-        return _attempt(run, name, Patience(max(100, int(share * left))))
+        return _attempt(run, name, Patience(max(LEAST_SHARE, int(share * left))), **changes)
 
     def from_best() -> None:
         best = run.judge.best
@@ -57,6 +59,10 @@ def _attempts(run: Run) -> Iterator[Stop]:
         run.restart(stop.x, 0 * y0)
         run.units.forget()
         yield attempt("ipm", 0.5)
+    if exact and run.judge.seen_feasible and (run.history[-1].trials or 0) >= KINK_TRIALS:
+        run.restart(x0, 0 * y0)
+        run.units.forget()
+        yield attempt("ipm", 0.2, hessian="limited-memory")
     from_best()
     if exact:
         yield attempt("elastic", 0.4)

@@ -15,7 +15,14 @@ from sparsenlp.run._stopping import Candidate
 
 NEGLIGIBLE_CURVATURE = 1e-6  # relative to the Hessian's largest entry
 STIFF = 1e12  # the weight that holds an active bound or constraint
-INVERSE_ITERATIONS = 12
+LEAST_FORCE, PRESSED = (
+    1e-6,
+    100.0,
+)  # a bound is active if its multiplier exceeds the first, and the second times its gap
+BACKTRACKING = 0.25  # from one trial along the direction to the next
+KEPT, VISIBLE = 0.25, 1e-9  # a trial must gain this share of what the curvature promises, and that of the objective
+STRAY = 0.5  # of its length, the most that it may violate a row by
+INVERSE_ITERATIONS = 12  # the shift is within a factor of two of the lowest eigenvalue, so these are plenty
 LANCZOS_STEPS = 12  # without second derivatives. Each costs a gradient; the way off a symmetric point shows early.
 DIFFERENCE = 1e-4  # the step of such a product, and its relative error
 
@@ -80,7 +87,7 @@ def _lowest_by_lanczos(kkt: KKTSystem, times: Callable[[Vector], Vector]) -> Vec
 def _held(value: Vector, lower: Vector, upper: Vector, multiplier: Vector) -> np.ndarray:
     """Where a multiplier clearly presses a value against its bound."""
     room = np.where(multiplier > 0, upper - value, value - lower)
-    return np.abs(multiplier) > np.maximum(1e-6, 100 * room)
+    return np.abs(multiplier) > np.maximum(LEAST_FORCE, PRESSED * room)
 
 
 def _lowest_curvature(kkt: KKTSystem, shift: float) -> Vector | None:
@@ -109,13 +116,13 @@ def _lowest_curvature(kkt: KKTSystem, shift: float) -> Vector | None:
 
 def _descend(form: Form, point: Point, y: Vector, direction: Vector, curvature: float) -> Vector | None:
     """The first point, backtracking both ways, at which the Lagrangian falls as its curvature promises."""
-    for length in max(1.0, largest(point.x * direction)) * 0.25 ** np.arange(1, 8):
+    for length in max(1.0, largest(point.x * direction)) * BACKTRACKING ** np.arange(1, 8):
         for sign in (1, -1):
             x = form.clip(point.x + sign * length * direction)
             trial, step = form.evaluate(x), x - point.x
             promised = 0.5 * curvature * dot(step, step) / dot(direction, direction)
             change = trial.f - point.f + dot(y, trial.c - point.c)
-            falls = trial.finite and change < 0.25 * promised < -1e-9 * max(1.0, abs(point.f))
-            if falls and largest(form.excess(trial.c)) <= 0.5 * length:
+            falls = trial.finite and change < KEPT * promised < -VISIBLE * max(1.0, abs(point.f))
+            if falls and largest(form.excess(trial.c)) <= STRAY * length:
                 return x
     return None

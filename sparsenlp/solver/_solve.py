@@ -10,6 +10,7 @@ from sparsenlp._ledger import OutOfTime
 from sparsenlp._types import Vector
 from sparsenlp.linalg import backends
 from sparsenlp.model._functions import PatternGrew
+from sparsenlp.model._reformulations import WithoutFixed
 from sparsenlp.run._log import print_problem, print_summary
 from sparsenlp.run._options import OPTIONS, Options
 from sparsenlp.run._result import Result, Status
@@ -37,12 +38,46 @@ def solve(
     verbose: bool = OPTIONS["verbose"].default,
     **options: Any,
 ) -> Result:
-    """Finds a local optimum of a Problem or a Model.
+    """Finds a local optimum of a Model or a Problem.
 
-    warm_start  an earlier Result for a problem of the same size, or True to trust the problem's own x0 and y0
-    callback    called with each iteration (nit, x, y, fun, violation, stationarity, ...); returning True or raising
-                StopIteration ends the solve as "interrupted"
-    options     any other that `sparsenlp --help` lists
+    Parameters
+    ----------
+    problem : Model or Problem
+        What to solve. `read_nl` makes a Problem of a file.
+    method : str
+        ``"auto"``, or one of ``"ipm"``, ``"pdsqp"``, ``"dcpdsqp"``, ``"elastic"``, ``"s2qp"``, ``"filtersqp"`` and
+        ``"penalty-tr"``.
+    tol : float
+        The errors of an ``optimal`` point. Each is relative to its own terms, so units do not matter.
+    max_iter : int
+        The most iterations, over all methods that run.
+    time_limit : float, optional
+        The most seconds of wall-clock time.
+    warm_start : Result or True, optional
+        An earlier result for a problem of the same size. True trusts the problem's own `x0`, `y0` and `z0`.
+    callback : callable, optional
+        Gets each iteration, with ``nit``, ``x``, ``y``, ``fun``, ``violation`` and ``stationarity``. Returning True,
+        or raising StopIteration, ends the solve as ``interrupted``.
+    verbose : bool
+        Whether to print a line for each iteration, and a summary.
+    **options
+        Any other that ``sparsenlp --help`` lists.
+
+    Returns
+    -------
+    Result
+        A solve that fails says why in its ``status``. Only bad input, or an error in your functions, raises.
+
+    Examples
+    --------
+    >>> import sparsenlp
+    >>> model = sparsenlp.Model()
+    >>> x = model.variable(2, lb=0, start=1)
+    >>> area = model.constraint(x[0] * x[1] >= 4)
+    >>> model.minimize(x[0] + 4 * x[1])
+    >>> result = sparsenlp.solve(model)
+    >>> print(result.status, result.x.round(6))
+    optimal [4. 1.]
     """
     if not hasattr(problem, "_problem"):
         raise TypeError(f"solve takes a Problem or a Model, not {type(problem).__name__}; read_nl reads a file")
@@ -86,8 +121,13 @@ def _set_start(run: Run, problem: Any, warm_start: Result | bool | None) -> None
         if not (np.isfinite(x).all() and np.isfinite(y).all()):
             raise ValueError("warm_start holds a NaN or an infinity")
         run.x0, run.y0, run.warm = run.reduce(x), y, True
+        run.z0 = (
+            z
+            if (z := np.asarray(warm_start.z, dtype=float)).shape == x.shape and largest(z.copy()) < math.inf
+            else None
+        )
     elif warm_start is None or isinstance(warm_start, bool):
-        run.warm = bool(warm_start)
+        run.warm, run.z0 = bool(warm_start), problem.z0
         if problem.y0 is not None:
             run.y0 = problem.y0.copy()
     else:
@@ -97,6 +137,8 @@ def _set_start(run: Run, problem: Any, warm_start: Result | bool | None) -> None
 def _outcome(run: Run, problem: Any) -> Stop:
     try:
         name = run.options.method
+        if name in ("auto", "ipm"):
+            run.presolve()
         return run.attempt(name, auto) if name == "auto" else checked(run, run.attempt(name, load_method(name)))
     except Undefined as error:
         name = "the objective" if error.row is None else f"constraint {problem.constraint_name(error.row)}"
@@ -127,8 +169,8 @@ def _result(run: Run, problem: Any, stop: Stop) -> Result:
         result = Result(x, math.nan, np.zeros(problem.m), np.zeros(problem.n), stop.status, stop.message)
     else:
         x, fun = run.expand(answer.x), -answer.f if problem.maximize else answer.f
-        result = Result(x, fun, answer.y, _bound_multipliers(run, answer, x), stop.status, stop.message)
-        result.constraints, result.certificate = answer.c, _certificate(run, stop, answer)
+        result = Result(x, fun, *_multipliers(run, answer, x), stop.status, stop.message)
+        result.constraints, result.certificate = answer.c, _certificate(run, stop, answer, x)
         result.violation, result.stationarity = answer.errors.violation, answer.errors.stationarity
         result.gap = answer.gap
         if stop.status is Status.INFEASIBLE and result.certificate is not None:
@@ -148,23 +190,27 @@ def _result(run: Run, problem: Any, stop: Stop) -> Result:
     return result
 
 
-def _bound_multipliers(run: Run, answer: Candidate, x: Vector) -> Vector:
+def _multipliers(run: Run, answer: Candidate, x: Vector) -> tuple[Vector, Vector]:
     if run.reduced is run.given:
-        return answer.z
+        return answer.y, answer.z
     try:
         gradient, jacobian = run.given.derivatives(x)
     except PatternGrew:
         run.reformulate()
-        return _bound_multipliers(run, answer, x)
-    z = -run.given.rows.transposed_times(jacobian, answer.y, gradient)
-    z[run.given.lb < run.given.ub] = answer.z
-    return z
+        return _multipliers(run, answer, x)
+    y = answer.y * np.isfinite(np.minimum(-run.reduced.cl, run.reduced.cu))
+    z = -run.given.rows.transposed_times(jacobian, y, gradient)
+    z[run.reduced.free if isinstance(run.reduced, WithoutFixed) else slice(None)] = answer.z
+    return (y, z) if run.presolved is None else run.presolved.multipliers(y, z)
 
 
-def _certificate(run: Run, stop: Stop, answer: Candidate) -> Vector | None:
+def _certificate(run: Run, stop: Stop, answer: Candidate, x: Vector) -> Vector | None:
     if stop.certificate is None:
         return None
     if stop.status is Status.UNBOUNDED:
         return run.expand_step(stop.certificate * answer.form.unit)
     weights = stop.certificate * answer.form.row_scale
+    if run.presolved is not None:
+        pull = run.given.rows.transposed_times(run.given.derivatives(x)[1], weights)
+        weights = run.presolved.multipliers(weights, -pull)[0]
     return weights / (largest(weights) or 1.0)

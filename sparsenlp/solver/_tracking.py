@@ -251,5 +251,13 @@ def leave_tracker(run: Run, problem: Problem, result: Result) -> None:
         problem.n + problem.m <= SMALL and isinstance(source, Prepared) and not source.tapes.hidden(source.hiding)[0]
     )
     plain = options.method == "auto" and options.backend in ("auto", "native") and not options.verbose
-    if small and plain and run.warm and result.status is Status.OPTIMAL and run.form.n and run.form.hessian_pattern:
+    if (
+        small
+        and plain
+        and run.presolved is None
+        and run.warm
+        and result.status is Status.OPTIMAL
+        and run.form.n
+        and run.form.hessian_pattern
+    ):
         state["tracker"] = _Tracker(run, problem)

@@ -17,6 +17,7 @@ NOISE_LEVELS = 1e-2, 1e-4, 1e-6, 1e-9  # of the largest weight; each is tried as
 VANISHED = 1e-3  # a slope this small, beside the terms that cancel in it and its change over a move, is zero
 KEPT = 0.5  # the share of the weighted violation that the other slopes must be unable to remove
 BOX = 10.0  # in sizes: how far a linearization is trusted in the search for fewer rows
+FEW, MANY = 2, 2000  # the numbers of rows between which that search is worth its time
 ROUNDS = 200  # of a linear program
 
 
@@ -47,9 +48,9 @@ def checked(run: Run, stop: Stop) -> Stop:
     cleaned = (claimed * (np.abs(claimed) > level * largest(claimed)) for level in NOISE_LEVELS)
     weights = next((weights for weights in cleaned if _proves_locally(gauge, point, weights)), None)
     if weights is not None and not form.linear_rows[weights != 0].all():
-        fewer = _linear_program(run, candidate, point, weights != 0, BOX * gauge.variables.value).certificate
-        if fewer is not None and _proves_locally(gauge, point, fewer):
-            weights = fewer
+        if FEW < np.count_nonzero(weights) <= MANY:
+            fewer = _linear_program(run, candidate, point, weights != 0, BOX * gauge.variables.value).certificate
+            weights = fewer if fewer is not None and _proves_locally(gauge, point, fewer) else weights
         return _infeasible(candidate, "the violation of the constraints is at a local minimum", weights)
     choices = ([] if weights is None else [weights != 0]) + ([form.linear_rows] if form.linear_rows.any() else [])
     for rows in choices:

@@ -11,12 +11,17 @@ from sparsenlp.model._form import Point, pushed_inside
 from sparsenlp.run._gauge import rough_error
 from sparsenlp.run._run import Run
 
-COLD_MU = 0.1
-LARGEST_ESTIMATE = 1e3
+COLD_MU = 0.1  # at least. A barrier as strong as the objective leads to better optima,
+FAR_MU = 3.0  # and one up to this many times stronger helps far from feasibility.
+LARGEST_ESTIMATE = 1e3  # larger first multipliers come from a nearly singular Jacobian, and do harm
 ESTIMATE_DAMPING = 1e-12  # must stay below the eigenvalues of JJ', which fall as the square of a mesh width
-WARM_PUSH = 1e-9
-WALL_PUSH = 50  # times bound_push
-PIVOT_THRESHOLD = 1e-8
+WALL_PUSH = 50  # times bound_push: a start on the edge of a range says little about the answer
+PIVOT_THRESHOLD = 1e-8  # refinement mends what so loose a threshold spoils, and raises it if it cannot
+
+WARM_PUSH = 1e-9  # only enough for the barrier to exist
+WARM_MU, WARM_MU_RANGE = 1e-2, (1e-10, 1e-3)  # a warm start's mu is this share of its error, within that range
+WARM_ROOM = 0.25  # of its range, the most that a variable moves
+WARM_SPREAD = 1e2  # how far above mu a product of gap and multiplier may stay
 
 
 def first_iterate(run: Run) -> tuple[Barrier, Iterate, float]:
@@ -29,10 +34,10 @@ def first_iterate(run: Run) -> tuple[Barrier, Iterate, float]:
         kkt.convexify_by(options.convexify)
     problem = Barrier(form, kkt, [(form.cl, form.cu)])
     if run.warm:
-        return problem, *_warm(problem, point, y, options.mu_init)
+        z = None if run.z0 is None else run.reduce(run.z0) * run.form.unit * form.objective_scale
+        return problem, *_warm(problem, point, y, z, options.mu_init)
     iterate = problem.at(point, pushed_inside(point.c, form.cl, form.cu, options.bound_push))
-    # A barrier as strong as the objective leads to better optima, and a stronger one helps far from feasibility.
-    mu = options.mu_init or max(COLD_MU, largest(point.gradient) * min(3.0, max(1.0, largest(iterate.violation))))
+    mu = options.mu_init or max(COLD_MU, largest(point.gradient) * min(FAR_MU, max(1.0, largest(iterate.violation))))
     problem.complete(iterate, y, mu / iterate.gap, mu)
     if not (y.any() or form.linear_rows.all()) and largest(point.gradient):
         _estimate_multipliers(problem, iterate, mu)
@@ -68,16 +73,18 @@ def _estimate_multipliers(problem: Barrier, iterate: Iterate, mu: float) -> None
             problem.complete(iterate, y, iterate.z, mu)
 
 
-def _warm(problem: Barrier, point: Point, y: Vector, mu: float | None) -> tuple[Iterate, float]:
+def _warm(problem: Barrier, point: Point, y: Vector, z: Vector | None, mu: float | None) -> tuple[Iterate, float]:
     """Moves each gap or multiplier, whichever is smaller, until their product reaches a mu that suits the errors."""
     form, n = problem.form, problem.n
     if mu is None:
-        mu = min(max(1e-2 * rough_error(form, point, y), 1e-10), 1e-3)
+        mu = min(max(WARM_MU * rough_error(form, point, y), WARM_MU_RANGE[0]), WARM_MU_RANGE[1])
     gradient = problem.lagrangian_gradient(point, y)
-    room = np.minimum(mu / np.maximum(np.abs(gradient), math.sqrt(mu)), 0.25 * (problem.upper - problem.lower))
+    if z is not None:  # each of the two estimates knows of a bound that the other may miss
+        gradient[:n] = np.where(np.abs(z) > np.abs(gradient[:n]), -z, gradient[:n])
+    room = np.minimum(mu / np.maximum(np.abs(gradient), math.sqrt(mu)), WARM_ROOM * (problem.upper - problem.lower))
     w = np.clip(np.concatenate([point.x, point.c]), problem.lower + room, problem.upper - room)
     inside = form.evaluate(w[:n])
     iterate = problem.at(inside if inside.finite and form.differentiate(inside) else point, w[n:])
     centered = mu / iterate.gap
-    problem.complete(iterate, y, np.clip(problem.signed(gradient), centered, 1e2 * centered), mu)
+    problem.complete(iterate, y, np.clip(problem.signed(gradient), centered, WARM_SPREAD * centered), mu)
     return iterate, mu

@@ -13,15 +13,26 @@ from sparsenlp.methods.parts._barrier import Barrier, Direction, Iterate
 from sparsenlp.run._filter import Filter
 
 EPSILON = 2.0**-52
-THETA_MARGIN, MERIT_MARGIN, ARMIJO = 1e-5, 1e-8, 1e-8
-THETA_POWER, SLOPE_POWER = 1.1, 2.3
-MAX_CORRECTIONS = 4
+
+# These are Wächter and Biegler's, Math. Program. 106, 2006. Theta is the 1-norm of the violation.
+THETA_MARGIN, MERIT_MARGIN, ARMIJO = 1e-5, 1e-8, 1e-8  # the least gains that count
+THETA_POWER, SLOPE_POWER = 1.1, 2.3  # of the switch between aiming at the violation and at the merit
+LARGEST_THETA, SMALL_THETA = 1e4, 1e-4  # times the first: the filter's limit, and where the merit must fall
+SHORTEST = 0.05  # of the step below which no gain can be expected
+LEAST_FRACTION = 0.99  # of the way to a bound that a step may go
+MAX_CORRECTIONS, CORRECTION_GAIN = 4, 0.99  # second-order ones; each must leave at most that share of theta
+MAX_FILTER_RESETS, BLOCKED_BEFORE_RESET = 5, 5  # a filter that keeps refusing good steps is emptied
+
+ROUNDING = 10 * EPSILON  # of a merit or a variable, relative
+MOST_FRACTION = 1 - 1e-10  # a gap must stay positive in floating point
+HUGE = 1e100  # caps what is raised to a power
 THETA_GROWTH = 10.0  # the most, in one step, once the violation is a tenth of the first
-PRICED_THETA = 1e-6
+MERIT_GROWTH, LEAST_MERIT = 1e5, 10.0  # a step that lowers theta may raise the merit by at most this multiple of it
+PRICED_THETA = 1e-6  # a smaller violation is not worth charging for
 BLOCKED = 0.5  # a step that the bounds cut to less than this is projected
-MAX_PAUSE = 4
+MAX_PAUSE = 4  # the most steps without a projection, after some that failed
 WILD_RESIDUAL = 100.0  # a dual residual this many times the gradient means that the step in y was wrong
-MAX_FILTER_RESETS, BLOCKED_BEFORE_RESET = 5, 5
+VISIBLE = 1e-3  # a step of this length, or this share of a gap, is never lost in rounding
 
 
 class Step(NamedTuple):
@@ -56,7 +67,7 @@ class Reference(NamedTuple):
 
 
 def boundary_fraction(mu: float) -> float:
-    return min(max(0.99, 1 - mu), 1 - 1e-10)
+    return min(max(LEAST_FRACTION, 1 - mu), MOST_FRACTION)
 
 
 class LineSearch:
@@ -65,9 +76,9 @@ class LineSearch:
     def __init__(self, problem: Barrier, first: Iterate, ledger: Ledger, feasible: float) -> None:
         self._feasible = feasible  # a violation below this is noise, and lowering it is no progress
         self.problem, self._ledger = problem, ledger
-        self.filter = Filter(1e4 * max(1.0, first.theta))
+        self.filter = Filter(LARGEST_THETA * max(1.0, first.theta))
         self._first_theta = max(1.0, first.theta)
-        self._small_theta = 1e-4 * self._first_theta
+        self._small_theta = SMALL_THETA * self._first_theta
         self._blocked = self._resets = 0
         self._fruitless = self._pause = 0  # projections in a row that failed, and those to leave out therefore
         self._filter_refused = False
@@ -109,10 +120,10 @@ class LineSearch:
 
     def judge(self, here: Reference, trial: Iterate, alpha: float, mu: float) -> str:
         """The letter of an acceptable trial: f if the merit falls as its slope promises, and otherwise h."""
-        if trial.theta > THETA_GROWTH * max(here.theta, 0.1 * self._first_theta):
+        if trial.theta > THETA_GROWTH * max(here.theta, self._first_theta / THETA_GROWTH):
             return ""
         merit = self.problem.merit(trial, mu)
-        rise = merit - here.merit - 10 * EPSILON * abs(here.merit)
+        rise = merit - here.merit - ROUNDING * abs(here.merit)
         if self._is_bought(here, trial, rise):
             return ""
         armijo = self._aims_at_merit(here, alpha) and rise <= ARMIJO * alpha * here.slope
@@ -121,8 +132,8 @@ class LineSearch:
         else:
             closer = here.theta > self._feasible and trial.theta <= (1 - THETA_MARGIN) * here.theta
             better = closer or rise <= -MERIT_MARGIN * here.theta
-            better = better and rise <= 1e5 * max(10.0, abs(here.merit))
-        if better and self.filter.accepts(trial.theta, merit - 10 * EPSILON * abs(merit)):
+            better = better and rise <= MERIT_GROWTH * max(LEAST_MERIT, abs(here.merit))
+        if better and self.filter.accepts(trial.theta, merit - ROUNDING * abs(merit)):
             return "f" if armijo else "h"
         self._filter_refused = better
         return ""
@@ -176,15 +187,15 @@ class LineSearch:
         return rise + dot(here.y, trial.violation - here.violation) > 0
 
     def _aims_at_merit(self, here: Reference, alpha: float) -> bool:
-        return here.slope < 0 and alpha * min(-here.slope, 1e100) ** SLOPE_POWER > min(here.theta, 1e100) ** THETA_POWER
+        return here.slope < 0 and alpha * min(-here.slope, HUGE) ** SLOPE_POWER > min(here.theta, HUGE) ** THETA_POWER
 
     def _shortest(self, here: Reference) -> float:
         shortest = THETA_MARGIN
-        if here.slope < -1e-100:
+        if here.slope < -1 / HUGE:
             shortest = min(shortest, MERIT_MARGIN * here.theta / -here.slope)
             if here.theta <= self._small_theta:
-                shortest = min(shortest, here.theta**THETA_POWER / min(-here.slope, 1e100) ** SLOPE_POWER)
-        return 0.05 * shortest
+                shortest = min(shortest, here.theta**THETA_POWER / min(-here.slope, HUGE) ** SLOPE_POWER)
+        return SHORTEST * shortest
 
     def _past_bounds(
         self, iterate: Iterate, direction: Direction, plain: Iterate, alpha: float, mu: float
@@ -216,7 +227,7 @@ class LineSearch:
                 break
             if note := self.judge(here, corrected, alpha, mu):
                 return self._take(iterate, direction, corrected, length, mu, count + 2, note.upper())
-            if corrected.theta > 0.99 * trial.theta:
+            if corrected.theta > CORRECTION_GAIN * trial.theta:
                 break
             trial = corrected
         return None
@@ -225,8 +236,8 @@ class LineSearch:
 def is_negligible(iterate: Iterate, direction: Direction) -> bool:
     """Whether the step is lost in the rounding of w."""
     size = largest(direction.w)
-    if size > 1e-3 or size > 10 * EPSILON * (1 + largest(iterate.w)):
+    if size > VISIBLE or size > ROUNDING * (1 + largest(iterate.w)):
         return False
-    if largest(direction.gap / iterate.gap) > 1e-3:
+    if largest(direction.gap / iterate.gap) > VISIBLE:
         return False
-    return bool((np.abs(direction.w) <= 10 * EPSILON * (1 + np.abs(iterate.w))).all())
+    return bool((np.abs(direction.w) <= ROUNDING * (1 + np.abs(iterate.w))).all())

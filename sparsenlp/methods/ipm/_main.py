@@ -1,5 +1,6 @@
 """The main loop."""
 
+import math
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,12 +15,21 @@ from sparsenlp.methods.parts._barrier import Barrier, Iterate
 from sparsenlp.run._gauge import Errors
 from sparsenlp.run._result import Status
 from sparsenlp.run._run import NewUnits, Run
-from sparsenlp.run._stopping import Stop
+from sparsenlp.run._stopping import HALVED, Stop
 
-MAX_NEGLIGIBLE_STEPS = MAX_JAMMED_STEPS = 5
-NEARLY_FEASIBLE = 1e-4
-MAX_DAMPINGS = 4
 MU_FLOOR = 0.1  # of the largest mu that the stopping test allows
+MAX_NEGLIGIBLE_STEPS = 5  # in a row; the first few may still mend the multipliers
+NEARLY_FEASIBLE = 1e-4  # below this violation, a failed line search is the direction's fault
+MAX_DAMPINGS = 4  # it is then tried again so many times,
+DAMPING_GROWTH, FIRST_DAMPING = 100.0, 1e-4  # with shifts that grow by this factor, from this one
+
+# Bounds can cut step after step to almost nothing, while the filter accepts each. A restoration frees the iterates.
+JAMMED_ALPHA, JAMMED_THETA, MAX_JAMMED_STEPS = 0.02, 0.98, 5
+
+# On a flat valley floor the barrier keeps the iterates drifting, and each step spoils the residuals anew. Shifts that
+# rise from step to step bring them to rest. The last are dropped again, in case the floor does slope.
+DRIFTING = 1e-9  # the relative change of the objective below which a step without progress is such a drift
+BRAKES = 0.0, 0.0, 1e-6, 1e-4, 1e-2, 1e-2
 
 
 def ipm(run: Run) -> NoReturn:
@@ -32,17 +42,17 @@ def ipm(run: Run) -> NoReturn:
 
 def _iterate(run: Run, problem: Barrier, iterate: Iterate, mu: float, columns: Any) -> tuple[Iterate, float]:
     """Returns only when the units have been revised. Without columns, the first iterate is in the log already."""
-    stepper, tol = Stepper(run, problem, iterate), run.options.tol
+    stepper, tol, brake = Stepper(run, problem, iterate), run.options.tol, _Brake(run)
     schedule = Schedule(stepper, iterate, mu, run.options.mu_strategy == "adaptive")
-    errors = run.gauge.errors(iterate.point, iterate.y, iterate.gradient[: problem.n])
+    errors = None if columns else run.gauge.errors(iterate.point, iterate.y, iterate.gradient[: problem.n])
     jammed = 0
     while True:
         try:
-            errors = _check(run, iterate, columns) if columns else errors
+            errors = _check(run, iterate, columns) if columns or errors is None else errors
         except NewUnits:
             return iterate, schedule.mu
-        schedule.review(iterate, errors.worst, floor=MU_FLOOR * tol * min(1.0, errors.dual_scale))
-        step = _step(run, schedule, iterate)
+        schedule.review(iterate, errors.worst, MU_FLOOR * tol * min(1.0, errors.dual_scale), errors.worst <= tol)
+        step = _step(run, schedule, iterate, brake.shift(iterate, errors))
         if stepper.negligible > MAX_NEGLIGIBLE_STEPS:
             raise Stop(Status.STALLED, "the steps are lost in rounding")
         jammed = jammed + 1 if step is not None and _is_jammed(iterate, step) else 0
@@ -57,22 +67,40 @@ def _iterate(run: Run, problem: Barrier, iterate: Iterate, mu: float, columns: A
                 return iterate, schedule.mu
 
 
-def _step(run: Run, schedule: Schedule, iterate: Iterate) -> Step | None:
-    """Near feasibility a failed line search is the direction's fault, so it is tried again with larger shifts."""
-    least = 0.0
+class _Brake:
+    """The least shift of the Hessian for the step from each iterate."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._f, self._error, self._drifted = run, math.inf, math.inf, 0
+
+    def shift(self, iterate: Iterate, errors: Errors) -> float:
+        f, run = iterate.point.f, self._run
+        flat = abs(f - self._f) <= DRIFTING * abs(f)
+        if (
+            flat
+            and errors.worst > max(HALVED * self._error, run.options.tol)
+            and errors.violation <= run.judge.feasible
+        ):
+            self._drifted, self._error = self._drifted + 1, min(self._error, errors.worst)
+        else:
+            self._drifted, self._error = 0, errors.worst
+        self._f = f
+        return BRAKES[self._drifted % len(BRAKES)]
+
+
+def _step(run: Run, schedule: Schedule, iterate: Iterate, least: float) -> Step | None:
     for _ in range(1 + MAX_DAMPINGS):
         shift = schedule.stepper.factor(iterate, schedule.mu, least_shift=least)
         step = schedule.step(iterate)
         if step is not None or iterate.theta > NEARLY_FEASIBLE or run.judge.acceptable():
             break
-        least = max(100 * shift, 1e-4)
+        least = max(DAMPING_GROWTH * shift, FIRST_DAMPING)
     return step
 
 
 def _is_jammed(before: Iterate, step: Step) -> bool:
-    return (
-        step.alpha < 0.02 and step.iterate.theta > 0.98 * before.theta and largest(before.violation) > NEARLY_FEASIBLE
-    )
+    stuck = step.alpha < JAMMED_ALPHA and step.iterate.theta > JAMMED_THETA * before.theta
+    return stuck and largest(before.violation) > NEARLY_FEASIBLE
 
 
 def _check(run: Run, iterate: Iterate, columns: dict[str, Any]) -> Errors:

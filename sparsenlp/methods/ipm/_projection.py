@@ -6,8 +6,11 @@ from sparsenlp._ext._vectors import dot
 from sparsenlp.methods.parts._barrier import Barrier, Direction, Iterate
 
 KEEP = 0.1  # of its gap, for a variable that is held back
-GROWTH, SHORTEST = 3.0, 0.01
+GROWTH, SHORTEST = 3.0, 0.01  # each trial is this many times longer than the last, and at least that long
+SLACK_FRACTION = 0.99  # of the way to a slack's bound, where none is held back
+LONGER = 1.001  # a trial must be this many times the plain step to be worth its evaluation
 PRICE = 1.5  # of a violation, in multiples of its multiplier
+LEAST_PRICE = 1e-8  # so that a row without a multiplier is not violated for nothing
 
 
 def projected(
@@ -20,10 +23,10 @@ def projected(
     """
     longest = 1.0
     if not problem.kkt.shift:
-        longest, max_theta = min(1.0, 0.99 * direction.slack_reach), plain.theta
-    if longest <= 1.001 * alpha:
+        longest, max_theta = min(1.0, SLACK_FRACTION * direction.slack_reach), plain.theta
+    if longest <= LONGER * alpha:
         return None
-    price = PRICE * np.abs(iterate.y + direction.y) + 1e-8
+    price = PRICE * np.abs(iterate.y + direction.y) + LEAST_PRICE
 
     def penalty(at: Iterate) -> float:
         return problem.merit(at, mu) + dot(price, np.abs(at.violation))

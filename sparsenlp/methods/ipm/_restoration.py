@@ -17,7 +17,11 @@ from sparsenlp.run._run import NewUnits, Run
 from sparsenlp.run._start import perturbed
 from sparsenlp.run._stopping import Stop
 
-PENALTY = 1e3
+PENALTY = 1e3  # on the violation, so that the barrier and the damping only steer
+FIRST_MU = 0.1  # of the priced violation of the worst row: the elastic variables begin well inside their bounds
+LAST_MU = 1e-8  # of the same, and a tenth of the tolerance: small enough to tell a minimum from feasibility
+LARGEST_Z = 1e3  # beyond this the multipliers of the bounds begin again at one, as Wächter and Biegler have it
+NUDGE = 1e-2  # the relative move off a point that may be a saddle of the violation, and the least mu after it
 REDUCTION = 0.3  # of the violation, before the main iteration takes over again
 
 
@@ -27,7 +31,7 @@ def restore(run: Run, problem: Barrier, search: LineSearch, start: Iterate, mu: 
     run.ledger.counts["restorations"] += 1
     search.forbid(start.theta, problem.merit(start, mu))
     problem.kkt.forget_shifts()
-    phase = _Phase(run, problem, start, max(mu, 0.1 * PENALTY * largest(start.violation)))
+    phase = _Phase(run, problem, start, max(mu, FIRST_MU * PENALTY * largest(start.violation)))
     while True:
         try:
             at_minimum, outgrown = phase.iterate_once(), False
@@ -46,8 +50,9 @@ def restore(run: Run, problem: Barrier, search: LineSearch, start: Iterate, mu: 
             search.restart()
             break
     problem.kkt.forget_shifts()
+    problem.kkt.metric = 1.0
     z = mu / outer.gap
-    problem.complete(outer, np.zeros(problem.m), np.ones_like(z) if largest(z) > 1e3 else z, mu)
+    problem.complete(outer, np.zeros(problem.m), np.ones_like(z) if largest(z) > LARGEST_Z else z, mu)
     return outer, outgrown
 
 
@@ -89,7 +94,7 @@ class _Phase:
     def _lower_mu(self) -> bool:
         """Lowers mu while its barrier problem is solved. True if the last one is."""
         stepper, elastic = self._stepper, self._elastic
-        floor = max(0.1 * min(self._run.options.tol, 1e-8), 1e-8 * PENALTY * min(1.0, self._miss))
+        floor = max(0.1 * min(self._run.options.tol, LAST_MU), LAST_MU * PENALTY * min(1.0, self._miss))
         while not stepper.watching and (
             stepper.negligible or elastic.error(self.iterate, self._mu) <= SOLVED * max(self._mu, floor)
         ):
@@ -104,10 +109,10 @@ class _Phase:
         if self._nudged:
             return False
         form, self._nudged = self._elastic.form, True
-        point = form.evaluate(perturbed(form, self.iterate.point.x, 1e-2))
+        point = form.evaluate(perturbed(form, self.iterate.point.x, NUDGE))
         if not (point.finite and form.differentiate(point)):
             return False
-        self._mu = max(self._mu, 1e-2)
+        self._mu = max(self._mu, NUDGE)
         self.iterate = self._afresh(point, self.slacks)
         self._stepper.search.restart()
         return True

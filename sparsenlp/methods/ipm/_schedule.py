@@ -13,11 +13,15 @@ from sparsenlp.run._filter import Filter
 
 SOLVED = 10.0  # a barrier problem is solved when its error is this many times mu
 CEILING = 1e3  # mu never exceeds this many times the first mean of gap * z
-GAIN_SHARE, MAX_RISE = 0.3, 10.0
+GAIN_SHARE, MAX_RISE = 0.3, 10.0  # under a shift: the barrier's share of the gain in sight, and the most that mu rises
+LOWERING = 0.2  # of a fixed mu, until its power 1.5 is less
+HELD = 0.8  # of the mean of gap * z: the mu that is fixed when the free mode makes no progress
+MARGIN = 1e-5  # of the error: the least that counts as such progress
+CORRECTED = 0.9  # a corrector must allow this share of the probe's step, or else it points the wrong way
 
 
 def lowered(mu: float, floor: float) -> float:
-    return max(floor, min(0.2 * mu, mu * math.sqrt(mu)))
+    return max(floor, min(LOWERING * mu, mu * math.sqrt(mu)))
 
 
 class Schedule:
@@ -29,20 +33,22 @@ class Schedule:
         self._progress = Filter()
         self._floor, self._ceiling = 0.0, CEILING * first.mean
 
-    def review(self, iterate: Iterate, error: float, floor: float) -> None:
-        """Chooses the mode, and lowers a fixed mu whose barrier problem is solved."""
+    def review(self, iterate: Iterate, error: float, floor: float, optimal: bool) -> None:
+        """Chooses the mode, and lowers a fixed mu whose barrier problem is solved, as it is at an `optimal` point."""
         problem, stepper, self._floor = self.problem, self.stepper, floor
         if not problem.count:
             self.mu = floor
         if stepper.watching:
             return
-        if self._adaptive and self._progress.accepts(iterate.theta, iterate.point.f):
-            margin = 1e-5 * min(1.0, error)
+        if self._adaptive and (optimal or self._progress.accepts(iterate.theta, iterate.point.f)):
+            margin = MARGIN * min(1.0, error)
             self._progress.add(iterate.theta - margin, iterate.point.f - margin)
             self._free = True
             return
         if self._free:
             self._hold(iterate)
+        if optimal:
+            self._set(lowered(self.mu, floor))
         while self.mu > floor and (stepper.negligible or problem.error(iterate, self.mu) <= SOLVED * self.mu):
             self._set(lowered(self.mu, floor))
             stepper.negligible = 0
@@ -64,7 +70,7 @@ class Schedule:
             self._set(max(self._floor, min(mu, self._ceiling)))
         if not problem.kkt.shift:
             corrected = problem.direction(iterate, self.mu, -affine.gap * affine.z)
-            longer = min(corrected.lengths(1.0)) >= 0.9 * min(affine.lengths(1.0))
+            longer = min(corrected.lengths(1.0)) >= CORRECTED * min(affine.lengths(1.0))
             if longer and (step := self.stepper.attempt(iterate, corrected, self.mu)):
                 return step
         return self._newton_step(iterate)
@@ -83,7 +89,7 @@ class Schedule:
 
     def _hold(self, iterate: Iterate) -> None:
         self._free = False
-        self._set(max(self._floor, min(0.8 * iterate.mean, self._ceiling)))
+        self._set(max(self._floor, min(HELD * iterate.mean, self._ceiling)))
 
     def _set(self, mu: float) -> None:
         self.mu = mu

@@ -3,17 +3,31 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from sparsenlp._ext._vectors import dot, largest
 from sparsenlp._types import Vector
 from sparsenlp.kkt import LowRank
 from sparsenlp.methods.ipm._line_search import LineSearch, Reference, Step, is_negligible
 from sparsenlp.methods.parts._barrier import Barrier, Direction, Iterate
 from sparsenlp.methods.parts._limited_memory import LimitedMemory
+from sparsenlp.run._result import Status
 from sparsenlp.run._run import Run
+from sparsenlp.run._stopping import Stop
 
-SHORTENED_BEFORE_WATCHDOG, WATCHDOG_STEPS = 10, 3
-MAX_SOFT_STEPS = 10
-NOISE, FEASIBLE = 1e-12, 1e-9
+SHORTENED_BEFORE_WATCHDOG, WATCHDOG_STEPS = 10, 3  # as Wächter and Biegler have them
+MINUTE_TRIALS, MAX_MINUTE_STEPS = 25, 8  # so many halvings, so often in a row, show that the derivatives mislead
+MAX_SOFT_STEPS = 10  # in a row; the filter is there for a reason
+SOFT_GAIN, SOFT_RISE = 0.9999, 1e-6  # what such a step must leave of the error, and may add to a feasible merit
+FEASIBLE = 1e-9  # a violation below this leaves the merit alone to judge a step
+NOISE = 1e-12  # of the merit, relative: a slope below this cannot be seen in its values
+NOISE_RISE, NOISE_THETA = 1e3, 10.0  # how far a step in the noise may exceed those two
+RESTORABLE = 1e-4  # from this violation on, a step that is lost in rounding calls for a restoration
+DUAL_SHIFT, DUAL_POWER = 1e-8, 0.25  # for dependent rows: the first times mu to the second
+
+# The same shift for all variables lets a large one move no further than a small one. That rarely matters, but where
+# so many steps have needed a shift, each variable's is divided by the square of its recent magnitude from then on.
+SHIFTED_BEFORE_METRIC, MEMORY = 40, 0.9
 
 
 class Watch(NamedTuple):
@@ -33,11 +47,16 @@ class Stepper:
     """Call `factor`, choose a direction, then `advance`."""
 
     def __init__(self, run: Run, problem: Barrier, first: Iterate) -> None:
-        self.problem, self.search = problem, LineSearch(problem, first, run.ledger, 1e-2 * min(run.options.tol, 1e-8))
+        self.problem, self.search = (
+            problem,
+            LineSearch(problem, first, run.ledger, min(1e-2 * run.options.tol, 0.1 * FEASIBLE)),
+        )
         exact = problem.form.hessian_pattern is not None
         self._memory = None if exact else LimitedMemory(problem.n, run.options.memory)
         self._watch: Watch | None = None
-        self._shortened = self._watched = self._soft = 0
+        self._shortened = self._watched = self._soft = self._shifted = self._minute = 0
+        self._magnitudes = np.ones(problem.n)
+        problem.kkt.metric = 1.0
         self.negligible = 0  # steps in a row that were lost in rounding
 
     @property
@@ -53,7 +72,12 @@ class Stepper:
     def factor(self, iterate: Iterate, mu: float, diagonal: Vector | None = None, least_shift: float = 0.0) -> float:
         """Factors the KKT matrix with the right inertia, and returns the shift that it took."""
         self.problem.assemble(iterate, self.hessian(iterate), diagonal)
-        return self.problem.kkt.factor_convex(1e-8 * mu**0.25, predict=True, least=least_shift)
+        if self._shifted >= SHIFTED_BEFORE_METRIC:
+            self._magnitudes = np.maximum(np.maximum(np.abs(iterate.point.x), 1.0), MEMORY * self._magnitudes)
+            self.problem.kkt.metric = self._magnitudes**-2
+        shift = self.problem.kkt.factor_convex(DUAL_SHIFT * mu**DUAL_POWER, predict=True, least=least_shift)
+        self._shifted += shift > least_shift
+        return shift
 
     def advance(self, iterate: Iterate, direction: Direction, mu: float) -> Step | None:
         """The next iterate, or None if there is no way on along this direction."""
@@ -75,7 +99,7 @@ class Stepper:
         search = self.search
         if self._watch is None and is_negligible(iterate, direction):
             self.negligible += 1
-            return search.unjudged(iterate, direction, mu, "t") if iterate.theta < 1e-4 else None
+            return search.unjudged(iterate, direction, mu, "t") if iterate.theta < RESTORABLE else None
         self.negligible = 0
         if self._watch is None and (step := self._step_in_noise(iterate, direction, mu)):
             return step
@@ -88,7 +112,9 @@ class Stepper:
         if step is None:
             return self._soft_step(iterate, direction, mu)
         self._shortened = self._shortened + 1 if step.trials > 1 and step.note.islower() else 0
-        self._soft = 0
+        self._soft, self._minute = 0, self._minute + 1 if step.trials >= MINUTE_TRIALS else 0
+        if self._minute > MAX_MINUTE_STEPS:
+            raise Stop(Status.STALLED, "only minute steps are accepted, as at a kink")
         return step
 
     def _step_in_noise(self, iterate: Iterate, direction: Direction, mu: float) -> Step | None:
@@ -98,9 +124,9 @@ class Stepper:
         here = self.search.reference(iterate, direction, mu)
         noise = NOISE * abs(here.merit) + 2 * abs(dot(iterate.y + direction.y, iterate.violation))
         step = self.search.unjudged(iterate, direction, mu, "n") if abs(here.slope) < noise else None
-        if step is None or step.iterate.theta > 10 * FEASIBLE:
+        if step is None or step.iterate.theta > NOISE_THETA * FEASIBLE:
             return None
-        return step if self.problem.merit(step.iterate, mu) < here.merit + 1e3 * noise else None
+        return step if self.problem.merit(step.iterate, mu) < here.merit + NOISE_RISE * noise else None
 
     def _watched_step(self, watch: Watch, iterate: Iterate, direction: Direction) -> Step | None:
         """Takes a few full steps on trust, and goes back if they end no better than they began."""
@@ -119,9 +145,9 @@ class Stepper:
         """A step that the filter refuses, but that lowers the error in the optimality conditions."""
         problem, self._soft = self.problem, self._soft + 1
         step = self.search.unjudged(iterate, direction, mu, "s") if self._soft <= MAX_SOFT_STEPS else None
-        if step is not None and problem.error(step.iterate, mu) < 0.9999 * problem.error(iterate, mu):
+        if step is not None and problem.error(step.iterate, mu) < SOFT_GAIN * problem.error(iterate, mu):
             merit = problem.merit(iterate, mu)
-            if iterate.theta > FEASIBLE or problem.merit(step.iterate, mu) <= merit + 1e-6 * max(1.0, abs(merit)):
+            if iterate.theta > FEASIBLE or problem.merit(step.iterate, mu) <= merit + SOFT_RISE * max(1.0, abs(merit)):
                 return step
         self._soft = 0
         return None

@@ -12,6 +12,7 @@ from sparsenlp.model._form import Form, Point
 
 DAMPING = 1e-5  # a slope that keeps the barrier from pushing a variable with one bound off to infinity
 SPREAD = 1e10  # how far gap * z may stray from mu, as a factor
+LARGE_MULTIPLIERS = 100.0  # beyond this mean, the errors are taken relative to them
 
 
 class Iterate:
@@ -128,7 +129,9 @@ class Barrier:
         """In the optimality conditions of the barrier problem, relative to the multipliers where those are large."""
         size = (iterate.z_sum + float(np.abs(iterate.y).sum())) / max(1, self.count + self.m)
         off_center = max(iterate.most - mu, mu - iterate.least) if self.count else 0.0
-        return max(largest(iterate.violation), max(self.dual_error(iterate), off_center) / max(1.0, size / 100))
+        return max(
+            largest(iterate.violation), max(self.dual_error(iterate), off_center) / max(1.0, size / LARGE_MULTIPLIERS)
+        )
 
     def assemble(self, iterate: Iterate, hessian: Vector | LowRank | None, diagonal: Vector | None = None) -> None:
         """Sets up the KKT matrix at the iterate, with something more on the Hessian's diagonal if that is given."""
