@@ -86,7 +86,7 @@ def test_a_warm_start_is_shorter_and_reuses_the_analysis(method):
     cold, warm = solve(model), solve(model, method, warm_start=first)
     assert warm.status == "optimal" and warm.fun == pytest.approx(cold.fun, rel=1e-6)
     assert warm.nit < cold.nit and "analyses" not in warm.counts
-    assert warm.methods == ("dcpdsqp" if method == "auto" else "ipm",)
+    assert warm.methods == ("newton" if method == "auto" else "ipm",)
 
 
 @pytest.mark.parametrize(
