@@ -1,10 +1,12 @@
 """Races the installed backends and SciPy's splu, on matrices that it generates.
 
-    python bench/factorizations.py [race] [kernels] [replay] [--orders 1000,10000,100000] [--plot FILE]
+    python bench/factorizations.py [race] [kernels] [replay] [sides] [inverse] [--orders 1000,10000] [--plot FILE]
 
 race     one refactorization and one solve, for each family of matrices and each order
 kernels  the rate on one dense front, against dgemm's
 replay   every KKT matrix of a real solve in turn, so that no code gains from values that repeat
+sides    300 right-hand sides at once, against CHOLMOD if that is installed
+inverse  the diagonal of the inverse, against a refactorization
 
 A result counts only with the right inertia and a backward error of at most 1e-10.
 """
@@ -19,7 +21,7 @@ from unittest import mock
 
 import numpy as np
 import scipy.sparse as sp
-from matrices import SPARSE_FAMILIES, dense
+from matrices import SPARSE_FAMILIES, dense, grid
 from scipy.linalg.blas import dgemm
 from scipy.sparse.linalg import splu
 from threadpoolctl import threadpool_limits
@@ -32,7 +34,8 @@ from sparsenlp.linalg.backends._native import NativeSolver
 
 TOLERANCE = 1e-10
 REPLAYED = {"control": 3000, "opf": 1000, "pde2d": 70, "pde3d": 14}
-PARTS = ("race", "kernels", "replay")
+PARTS = ("race", "kernels", "replay", "sides", "inverse")
+SIDES, SIDES_ORDER, INVERSE_ORDER = 300, 40_000, 250_000
 
 
 class Case(NamedTuple):
@@ -165,6 +168,28 @@ def replay(options: argparse.Namespace) -> None:
         print_row(f"{example} x{len(cases)}", len(cases[0].b), *outcomes, run("native", cases[-1:], options.threads))
 
 
+def sides(options: argparse.Namespace) -> None:
+    lower = grid(round(SIDES_ORDER * options.scale)).lower
+    b = np.random.default_rng(0).random((lower.shape[0], SIDES))
+    print(f"\nSolves with {SIDES} right-hand sides")
+    print_row("", "order", "refined", "unrefined", "CHOLMOD, unrefined")
+    F, peer = linalg.ldl(lower, "native", options.threads), "-"
+    if "cholmod" in options.codes:  # the code itself, without the scaling that its backend adds
+        code = linalg.ldl(lower, "cholmod")._solver
+        peer = duration(best_time(lambda: code._solve(b.T), 2))
+    times = (duration(best_time(lambda refine=refine: F.solve(b, refine), 2)) for refine in (True, False))
+    print_row("grid", len(b), *times, peer)
+
+
+def inverse(options: argparse.Namespace) -> None:
+    lower = grid(round(INVERSE_ORDER * options.scale)).lower
+    F = linalg.ldl(lower, "native", options.threads)
+    again, diagonal = best_time(lambda: F.refactor(lower), 3), best_time(F.inverse_diagonal, 3)
+    print("\nThe diagonal of the inverse")
+    print_row("", "order", "diagonal", "refactorization", "ratio")
+    print_row("grid", lower.shape[0], duration(diagonal), duration(again), f"{diagonal / again:.1f}")
+
+
 def draw(results: dict[str, dict[int, dict[str, Outcome]]], path: str) -> None:
     from matplotlib.figure import Figure
 
@@ -190,14 +215,14 @@ def parse() -> argparse.Namespace:
 
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     add = parser.add_argument
-    add("parts", nargs="*", default=PARTS, help="which of the three to run; by default all")
+    add("parts", nargs="*", default=PARTS, help="which parts to run; by default all")
     add("--codes", type=names, help="backends and splu; by default all that are installed")
     add("--families", type=names, default=list(SPARSE_FAMILIES), help=f"of {', '.join(SPARSE_FAMILIES)}")
     add("--orders", type=numbers, default=[1000, 3000, 10_000, 30_000, 100_000], help="in the race")
     add("--regularization", type=float, default=1e-6, help="D in the race; with 0, only codes that pivot succeed")
     add("--patience", type=float, default=0.5, help="a code whose step takes more seconds skips the larger orders")
     add("--fronts", type=numbers, default=[200, 1000, 3000], help="the orders of the dense fronts")
-    add("--scale", type=float, default=1.0, help="multiplies the size argument of each replayed model")
+    add("--scale", type=float, default=1.0, help="multiplies the size of each replayed model, and of the grids")
     add("--threads", type=int, default=1, help="for the native backend and for BLAS")
     add("--plot", default=os.path.join("build", "factorizations.png"), help="where to draw the race")
     options = parser.parse_args()
@@ -215,10 +240,9 @@ def main() -> None:
         if "race" in options.parts:
             os.makedirs(os.path.dirname(options.plot) or ".", exist_ok=True)
             draw(race(options), options.plot)
-        if "kernels" in options.parts:
-            kernels(options)
-        if "replay" in options.parts:
-            replay(options)
+        for part in kernels, replay, sides, inverse:
+            if part.__name__ in options.parts:
+                part(options)
 
 
 if __name__ == "__main__":

@@ -93,6 +93,18 @@ def power_grid(order: int, regularization: float = 0.0) -> Matrix:
     return _kkt(_barrier(J.shape[1]) + curvature, J, regularization)
 
 
+def convex_fit(order: int, regularization: float = 0.0) -> Matrix:
+    """Least squares under bounds on second differences: as close to diagonal as a KKT matrix gets."""
+    points = max(4, order // 2)
+    return _kkt(_barrier(points), sp.diags([1.0, -2.0, 1.0], [0, 1, 2], shape=(points - 2, points)), regularization)
+
+
+def grid(order: int) -> Matrix:
+    """The Laplacian of a square, which is positive definite."""
+    side = math.isqrt(order)
+    return Matrix(sp.tril(_laplacian(side, 2), format="csc"), (side**2, 0, 0))
+
+
 def dense(order: int, regularization: float = 0.0) -> Matrix:
     """One full front, which leaves nothing to time but the dense kernels."""
     m, random = order // 3, np.random.default_rng(0)
@@ -105,6 +117,7 @@ def dense(order: int, regularization: float = 0.0) -> Matrix:
 
 SPARSE_FAMILIES: dict[str, Callable[..., Matrix]] = {
     "control": control,
+    "convex_fit": convex_fit,
     "power_grid": power_grid,
     "saddle2d": saddle2d,
     "saddle3d": saddle3d,

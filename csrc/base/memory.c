@@ -46,8 +46,11 @@ void *snlp_reallocate(void *block, int64_t count, size_t size) {
 
 void snlp_release(void *block) { free(block); }
 
+/* Fewer bytes than this are not worth the system calls. */
+static const double ALWAYS_FITS = 1e8;
+
 bool snlp_fits_in_memory(double size) {
-    if (size < 1e8) return true; /* not worth the system calls */
+    if (size < ALWAYS_FITS) return true;
     const double physical = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
     struct rlimit space;
     if (physical > 1 && size > physical) return false;

@@ -363,5 +363,7 @@ def _solve_exported(factor: Sparse, rows: Vector) -> Vector:
 
     if not rows.size:
         return np.zeros(rows.shape)
-    solution: Vector = splu(sp.csc_matrix(factor), permc_spec="NATURAL", diag_pivot_thresh=0).solve(rows.T).T
+    entries = factor.tocoo()
+    narrow = sp.csc_matrix((entries.data, (entries.row, entries.col)), factor.shape)  # SuperLU takes 32-bit indices
+    solution: Vector = splu(narrow, permc_spec="NATURAL", diag_pivot_thresh=0).solve(rows.T).T
     return solution

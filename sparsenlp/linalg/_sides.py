@@ -108,7 +108,8 @@ def solve_sparse(solve: RowSolver, b: Sparse, lower: Sparse) -> Sparse | Vector:
         raise ValueError(
             f"b[{entries.row[bad[0]]}, {entries.col[bad[0]]}] is {entries.data[bad[0]]}: entries must be finite"
         )
-    block = connected_components(lower != 0, directed=False)[1].astype(np.int64)
+    graph = sp.csr_matrix((np.ones(np.count_nonzero(lower.data)), lower.nonzero()), lower.shape)  # with narrow indices
+    block = connected_components(graph, directed=False)[1].astype(np.int64)
     pieces, piece_of_entry = np.unique(block[entries.row] * k + entries.col, return_inverse=True)
     piece_block, piece_column = np.divmod(pieces, k)
     first_piece = np.searchsorted(piece_block, np.arange(block.max() + 2))

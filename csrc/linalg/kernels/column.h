@@ -58,11 +58,13 @@ KERNEL snlp_fit scale_entries(int64_t count, const double *values, const double 
 }
 
 /* Rounding the scales to powers of two leaves the largest entry of each row between 0.4 and 2.5. */
+static const double LEADING = 0.35;
+
 KERNEL void mark_leading(int64_t count, const double *restrict values, double *restrict scale,
                          double *restrict scaled) {
     for (int64_t e = 0; e < count; e++) {
         scaled[e] = values[e] * scale[e];
-        scale[e] = copysign(scale[e], 0.35 - fabs(scaled[e]));
+        scale[e] = copysign(scale[e], LEADING - fabs(scaled[e]));
     }
 }
 

@@ -10,6 +10,11 @@
 #define SNLP_TINY 1e-290
 #define SNLP_HUGE 1e290
 
+/* The determinant of a sound 2x2 pivot is at least this share of its coupling's square, so it does not cancel. One
+ * below the second share has had an eigenvalue taken out. */
+#define SNLP_SOUND_SHARE 0.5
+#define SNLP_RANK_TWO_SHARE 0.1
+
 /* A block diagonal matrix: D or its inverse. A zero pivot has a zero inverse. */
 typedef struct {
     double *diagonal, *coupling;
@@ -51,15 +56,14 @@ static inline int snlp_negative_count(snlp_two t) { return snlp_determinant(t) <
 /* A 2x2 pivot needs a determinant without cancellation, and no negligible eigenvalue. NaN fails. */
 static inline bool snlp_two_is_sound(snlp_two t, const snlp_rule *rule) {
     const double size = snlp_larger(snlp_larger(fabs(t.a), fabs(t.c)), fabs(t.b)), det = fabs(snlp_determinant(t));
-    return det >= 0.5 * t.b * t.b && det > snlp_larger(rule->least * size, SNLP_TINY) && det < SNLP_HUGE;
+    return det >= SNLP_SOUND_SHARE * t.b * t.b && det > snlp_larger(rule->least * size, SNLP_TINY) && det < SNLP_HUGE;
 }
 
 static inline bool snlp_single_is_sound(double pivot, const snlp_rule *rule) {
     return fabs(pivot) > snlp_larger(rule->least, SNLP_TINY) && fabs(pivot) < SNLP_HUGE;
 }
 
-/* A sound pivot's determinant is far from cancelling, so one that cancels has had an eigenvalue taken out. */
-static inline bool snlp_has_rank_two(snlp_two t) { return fabs(snlp_determinant(t)) > 0.1 * t.b * t.b; }
+static inline bool snlp_has_rank_two(snlp_two t) { return fabs(snlp_determinant(t)) > SNLP_RANK_TWO_SHARE * t.b * t.b; }
 
 /* The pivot that holds variable j, scaled, with j first. A 1x1 pivot is in `a`. */
 static inline snlp_two snlp_pivot_of(const snlp_pivots *inverse, int32_t j) {

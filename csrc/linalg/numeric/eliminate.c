@@ -10,7 +10,15 @@ static const double GUESS_LIMIT = 20;
 /* An update of fewer flops is not worth offering to other threads. */
 static const double SHARED_FLOPS = 1e6;
 
-static int32_t block_width(int32_t order) { return order < 256 ? 32 : order < 1024 ? 64 : SNLP_WIDEST_BLOCK; }
+/* A wider block makes the update faster, and takes longer to factor on one thread. Larger fronts repay wider ones. */
+enum { MEDIUM_FRONT = 256, LARGE_FRONT = 1024 };
+
+static int32_t block_width(int32_t order) {
+    return SNLP_WIDEST_BLOCK / (order < MEDIUM_FRONT ? 4 : order < LARGE_FRONT ? 2 : 1);
+}
+
+/* A guess that fills less of its block is followed by a search, so that no update is too thin to be fast. */
+static const double FULL_ENOUGH = 0.75;
 
 static int64_t guess_work(int64_t width) { return width * (3 * width + 16); }
 
@@ -183,7 +191,7 @@ snlp_status snlp_eliminate(snlp_worker *worker, snlp_elimination *e) {
             const int32_t guessed = (int32_t)snlp_min(width, e->untried - e->done);
             if (e->order - e->done >= TALL && guessed >= FEWEST_GUESSED && !e->rule.control)
                 guess_block(worker, e, guessed);
-            if (4 * (e->done - e->applied) < 3 * width) snlp_search_pivots(e, stop);
+            if (e->done - e->applied < FULL_ENOUGH * width) snlp_search_pivots(e, stop);
             apply_pivots(worker, e);
             if (e->order >= TALL && snlp_stopped(worker)) break;
         }

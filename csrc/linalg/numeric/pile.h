@@ -11,8 +11,13 @@
 
 #include "linalg/numeric/fronts.h"
 
-/* The reduction is not blocked, so the larger the front, the higher a pile has to be to repay it. */
-static inline bool snlp_is_pile(int64_t delayed, int64_t rows) { return delayed > 32 + rows * (96 + rows) / 64; }
+/* A pile has half as many columns again as the rows, and more than fit a small front. The reduction is not blocked, so
+ * in a large front it must be higher still to repay it: by the rows once more for each SNLP_PILE_ROWS of them. */
+enum { SNLP_PILE_ROWS = 64 };
+
+static inline bool snlp_is_pile(int64_t delayed, int64_t rows) {
+    return delayed > SNLP_SMALL + rows + rows / 2 + rows * rows / SNLP_PILE_ROWS;
+}
 
 /* Reduces the columns that the children of front f delayed. Those that are left look like the delayed columns of one
  * child whose rest is all the rows of f. They last until the worker's next call. */

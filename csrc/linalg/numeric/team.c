@@ -58,9 +58,11 @@ static void restore_denormals(unsigned before) {
 #endif
 }
 
-/* Spins at first, then yields, and after some milliseconds sleeps. */
+/* A waiting thread spins, yields now and then, and after this many rounds, some milliseconds, sleeps. */
+enum { ROUNDS_AWAKE = 1 << 16 };
+
 static void wait_a_moment(unsigned round) {
-    if (round > 1u << 16) nanosleep(&(struct timespec){.tv_nsec = 20000}, NULL);
+    if (round > ROUNDS_AWAKE) nanosleep(&(struct timespec){.tv_nsec = 20000}, NULL);
     else if (round % 32 == 31) sched_yield();
 #ifdef __x86_64__
     _mm_pause();

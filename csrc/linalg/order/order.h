@@ -49,7 +49,8 @@ snlp_status snlp_match_briefly(const snlp_matrix *a, int octaves, int32_t *scale
 /* A dense row is ordered last. It has this many entries: a multiple of the root of the order, and far above the mean.
  */
 static inline int64_t snlp_dense_degree(int32_t rows, int64_t both_triangles) {
-    return (int64_t)snlp_larger(5 * sqrt(rows), 40 + 10.0 * (double)both_triangles / (rows + 1.0));
+    const double times_root = 5, times_mean = 10, least = 40;
+    return (int64_t)snlp_larger(times_root * sqrt(rows), least + times_mean * (double)both_triangles / (rows + 1.0));
 }
 
 typedef struct {

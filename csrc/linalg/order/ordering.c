@@ -1,26 +1,14 @@
 /* Chooses the order: that of a band, or AMD's, and then minimum fill and METIS where they are likely to repay their
  * time. */
-#include <math.h>
-#include <pthread.h>
 #include <stdatomic.h>
 
 #include "base/interrupt.h"
 #include "base/threads.h"
-#include "linalg/order/order.h"
+#include "linalg/order/codes.h"
 #include "linalg/order/own.h"
-
-typedef int amd_function(int64_t n, const int64_t *start, const int64_t *index, int64_t *order, double *control,
-                         double *info);
-typedef int metis_function(int64_t *n, int64_t *start, int64_t *index, int64_t *weight, int64_t *options,
-                           int64_t *order, int64_t *inverse);
-
-enum { AMD_OUT_OF_MEMORY = -1, METIS_OK = 1, METIS_OUT_OF_MEMORY = -3 };
 
 /* Up to this many nodes the whole matrix fits one small front, in any order. */
 enum { TOO_FEW_TO_ORDER = 8 };
-
-/* With fewer edges than this, an ordering is over before anyone could want to interrupt it. */
-enum { BRIEF_EDGES = 200000 };
 
 /* METIS spends about a microsecond per edge, in which the factorization does some 50,000 flops. With this many flops
  * per edge under AMD, saving a third of them repays it within about twenty factorizations. */
@@ -46,95 +34,6 @@ static const double BEST_SAVING = 16;
 enum { LONG_BAND = 1000 };
 static const double LITTLE_FILL = 1.5, BAND_ALLOWANCE = 1.15;
 
-static void *(*find_code)(int ordering) = snlp_own_ordering;
-
-void snlp_set_orderings(void *(*find)(int ordering)) { find_code = find ? find : snlp_own_ordering; }
-
-/* METIS keeps its random state in globals, so calls take turns. */
-static pthread_mutex_t metis_turn = PTHREAD_MUTEX_INITIALIZER;
-
-static void reset_turn(void) { pthread_mutex_init(&metis_turn, NULL); }
-static void watch_forks(void) { pthread_atfork(NULL, NULL, reset_turn); }
-
-/* The graph without its dense nodes, in the index type of both libraries, and a call of one of them on it. */
-typedef struct {
-    int64_t nodes, *start, *neighbor, *weight, *order, *inverse;
-    int32_t *original; /* the nodes that stay, then the dense ones, then the kept ones */
-    snlp_ordering ordering;
-    void *code;
-    snlp_status status;
-    snlp_scratch storage;
-} sparse_part;
-
-static void release_part(void *context) {
-    sparse_part *part = context;
-    if (part) snlp_scratch_release(&part->storage);
-    snlp_release(part);
-}
-
-static sparse_part *set_dense_aside(const snlp_graph *g) {
-    const int32_t nodes = g->nodes;
-    sparse_part *part = SNLP_ZEROS(sparse_part, 1);
-    if (!part) return NULL;
-    part->start = SNLP_TAKE(&part->storage, int64_t, (int64_t)nodes + 1);
-    part->neighbor = SNLP_TAKE(&part->storage, int64_t, g->start[nodes]);
-    part->weight = SNLP_TAKE(&part->storage, int64_t, nodes);
-    part->order = SNLP_TAKE(&part->storage, int64_t, nodes);
-    part->inverse = SNLP_TAKE(&part->storage, int64_t, nodes);
-    part->original = SNLP_TAKE(&part->storage, int32_t, nodes);
-    if (part->storage.failed) return release_part(part), NULL;
-
-    const int64_t dense = snlp_dense_degree(nodes, g->start[nodes]);
-    int64_t *renamed = part->inverse, edges = 0;
-    int32_t kept = nodes;
-    for (int32_t u = 0; u < nodes; u++) kept -= snlp_node_is_kept(g, u);
-    for (int32_t u = 0, last = kept; u < nodes; u++) {
-        if (snlp_node_is_kept(g, u)) renamed[u] = kept++;
-        else renamed[u] = g->start[u + 1] - g->start[u] > dense ? --last : part->nodes++;
-        part->original[renamed[u]] = u;
-    }
-    for (int64_t k = 0; k < part->nodes; k++) {
-        const int32_t u = part->original[k];
-        part->start[k] = edges, part->weight[k] = g->weight[u];
-        for (int64_t e = g->start[u]; e < g->start[u + 1]; e++)
-            if (renamed[g->neighbor[e]] < part->nodes) part->neighbor[edges++] = renamed[g->neighbor[e]];
-    }
-    part->start[part->nodes] = edges;
-    return part;
-}
-
-static void run_code(void *context) {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    sparse_part *p = context;
-    if (p->ordering == SNLP_MINIMUM_DEGREE) {
-        const int result = ((amd_function *)p->code)(p->nodes, p->start, p->neighbor, p->order, NULL, NULL);
-        p->status = result >= 0 ? SNLP_OK : result == AMD_OUT_OF_MEMORY ? SNLP_OUT_OF_MEMORY : SNLP_ORDERING_FAILED;
-        return;
-    }
-    pthread_once(&once, watch_forks);
-    pthread_mutex_lock(&metis_turn);
-    const int result =
-        ((metis_function *)p->code)(&p->nodes, p->start, p->neighbor, p->weight, NULL, p->order, p->inverse);
-    pthread_mutex_unlock(&metis_turn);
-    p->status = result == METIS_OK              ? SNLP_OK
-                : result == METIS_OUT_OF_MEMORY ? SNLP_OUT_OF_MEMORY
-                                                : SNLP_ORDERING_FAILED;
-}
-
-/* After an interrupt the part is no longer the caller's, and *owned is NULL. */
-static snlp_status order_by(snlp_ordering ordering, const snlp_graph *g, sparse_part **owned, snlp_tree *tree) {
-    sparse_part *part = *owned;
-    part->ordering = ordering;
-    if (ordering == SNLP_GIVEN_ORDER)
-        for (int64_t k = 0; k < part->nodes; k++) part->order[k] = k;
-    else if (!(part->code = find_code(ordering))) return SNLP_ORDERING_FAILED;
-    else if (part->start[part->nodes] < BRIEF_EDGES) run_code(part);
-    else if (!snlp_run_interruptibly(run_code, release_part, part)) return *owned = NULL, SNLP_INTERRUPTED;
-    if (part->status) return part->status;
-    for (int32_t k = 0; k < g->nodes; k++) tree->node[k] = part->original[k < part->nodes ? part->order[k] : k];
-    return snlp_tree_complete(g, tree);
-}
-
 static void exchange(snlp_tree *a, snlp_tree *b) {
     const snlp_tree kept = *a;
     *a = *b, *b = kept;
@@ -143,7 +42,7 @@ static void exchange(snlp_tree *a, snlp_tree *b) {
 /* AMD on the caller's thread, and minimum fill beside it or after it. */
 typedef struct {
     const snlp_graph *graph;
-    sparse_part **part;
+    snlp_sparse_part **part;
     snlp_tree *tree, by_fill;
     snlp_status status, fill_status;
     bool ordered, beside;
@@ -154,7 +53,7 @@ typedef struct {
 } contest;
 
 static void copy_part(contest *c) {
-    const sparse_part *p = *c->part;
+    const snlp_sparse_part *p = *c->part;
     const int64_t edges = p->start[p->nodes];
     c->copy = (snlp_adjacency){.nodes = (int32_t)p->nodes};
     c->copy.start = SNLP_TAKE(&c->storage, int64_t, p->nodes + 1);
@@ -188,13 +87,13 @@ static void compete(void *context, int64_t index, int worker) {
     if (worker && !atomic_exchange(&c->begun, true)) run_minimum_fill(c);
     if (worker || c->ordered) return;
     const double edges = (double)(*c->part)->start[(*c->part)->nodes] + EDGES_FOR_A_THREAD;
-    c->status = order_by(SNLP_MINIMUM_DEGREE, c->graph, c->part, c->tree);
+    c->status = snlp_order_by(SNLP_MINIMUM_DEGREE, c->graph, c->part, c->tree);
     c->ordered = true;
     c->unwanted =
         c->status || c->tree->flops < MINIMUM_FILL_ABOVE * edges || c->tree->flops > MINIMUM_FILL_BELOW * edges;
 }
 
-static snlp_status order_greedily(const snlp_graph *g, int threads, sparse_part **part, snlp_tree *tree,
+static snlp_status order_greedily(const snlp_graph *g, int threads, snlp_sparse_part **part, snlp_tree *tree,
                                   snlp_ordering *used, double *amd_flops) {
     contest c = {.graph = g, .part = part, .tree = tree};
     c.beside = threads > 1 && (*part)->start[(*part)->nodes] >= EDGES_FOR_A_THREAD;
@@ -217,7 +116,7 @@ static snlp_status order_greedily(const snlp_graph *g, int threads, sparse_part 
 }
 
 static snlp_status order_by_codes(const snlp_graph *g, snlp_choice choice, snlp_tree *tree, snlp_ordering *used) {
-    sparse_part *part = set_dense_aside(g);
+    snlp_sparse_part *part = snlp_set_dense_aside(g);
     if (!part) return SNLP_OUT_OF_MEMORY;
     const int64_t edges = part->start[part->nodes];
     *used = edges && part->nodes > TOO_FEW_TO_ORDER ? SNLP_MINIMUM_DEGREE : SNLP_GIVEN_ORDER;
@@ -225,20 +124,20 @@ static snlp_status order_by_codes(const snlp_graph *g, snlp_choice choice, snlp_
     double amd_flops = 0;
     const bool open = !choice.method && choice.may_search && *used != SNLP_GIVEN_ORDER;
     snlp_status status =
-        open ? order_greedily(g, choice.threads, &part, tree, used, &amd_flops) : order_by(*used, g, &part, tree);
+        open ? order_greedily(g, choice.threads, &part, tree, used, &amd_flops) : snlp_order_by(*used, g, &part, tree);
     snlp_tree other = {0};
     const bool hopeless = !snlp_fits_in_memory(sizeof(double) * tree->entries / BEST_SAVING);
     const bool repays = amd_flops > DISSECT_ABOVE * (double)(edges + LOADING_EDGES);
     if (!status && open && !hopeless && repays) {
         status = snlp_tree_create(g->nodes, &other);
-        if (!status) status = order_by(SNLP_NESTED_DISSECTION, g, &part, &other);
+        if (!status) status = snlp_order_by(SNLP_NESTED_DISSECTION, g, &part, &other);
         if (!status && other.flops < tree->flops) {
             exchange(tree, &other);
             *used = SNLP_NESTED_DISSECTION;
         }
     }
     snlp_scratch_release(&other.storage);
-    release_part(part);
+    snlp_release_part(part);
     return status;
 }
 

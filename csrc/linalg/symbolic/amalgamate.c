@@ -35,6 +35,9 @@ static bool try_merge(group *g, int32_t from, int32_t into, int32_t rest, bool a
  * pays, though each of the first few merges would not by itself. */
 enum { CROWD = 32, CROWDED_ORDER = 24 };
 
+/* A sibling with less than this share of those rows would mostly add zeros. */
+static const double CROWD_SHARE = 0.25;
+
 /* Siblings that stay apart from their parent may still share a front. Their rows are among the parent's `order`. */
 static void merge_siblings(group *g, int32_t child, int32_t order) {
     int32_t count = 0;
@@ -42,7 +45,7 @@ static void merge_siblings(group *g, int32_t child, int32_t order) {
     const bool crowded = count == CROWD && order <= CROWDED_ORDER;
     for (int32_t open = -1; child >= 0; child = g[child].sibling) {
         if (g[child].top != child || g[child].pivots + g[child].rest > SNLP_SMALL) continue;
-        const bool anyway = open >= 0 && crowded && 4 * g[child].rest >= order &&
+        const bool anyway = open >= 0 && crowded && g[child].rest >= CROWD_SHARE * order &&
                             g[open].pivots + g[child].pivots + order <= SNLP_SMALL && order;
         if (open < 0 || !try_merge(g, child, open, (int32_t)snlp_min(order, g[open].rest + g[child].rest), anyway))
             open = child;

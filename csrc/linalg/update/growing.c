@@ -62,16 +62,20 @@ bool snlp_growing_load(snlp_growing *matrix, int32_t n, const int64_t *start, co
 /* The state of a compaction. Each new row is summed in dense arrays, then stored. */
 typedef struct {
     const snlp_growing *old;
-    int32_t *renumbered;      /* -1 for a row that goes */
-    int64_t *first_term;      /* for each old row, a list of its entries in the eliminated rows, ended by -1 */
-    int64_t *next_term;       /* indexed by entry */
-    int32_t *term_row;        /* indexed by entry */
-    int32_t *touched, count;  /* the columns of the row being summed */
+    int32_t *renumbered;     /* -1 for a row that goes */
+    int64_t *first_term;     /* for each old row, a list of its entries in the eliminated rows, ended by -1 */
+    int64_t *next_term;      /* indexed by entry */
+    int32_t *term_row;       /* indexed by entry */
+    int32_t *touched, count; /* the columns of the row being summed */
     double *sum, *magnitude;
 } compaction;
 
+/* A rank-one term of up to so many entries adds little to the factorization, and saves it a row. */
+static const double FOLDED_ENTRIES = 4096, FOLDED_PER_ROW = 0.25;
+
 static bool is_eliminated(const snlp_growing *matrix, const snlp_row *row) {
-    return row->kind == SNLP_ROW_HIDDEN && (double)row->count * row->count <= 4096 + 0.25 * matrix->rows;
+    return row->kind == SNLP_ROW_HIDDEN &&
+           (double)row->count * row->count <= FOLDED_ENTRIES + FOLDED_PER_ROW * matrix->rows;
 }
 
 static void add(compaction *c, int32_t old_column, double value) {
@@ -148,8 +152,14 @@ bool snlp_growing_compact(const snlp_growing *matrix, snlp_growing *compact) {
     double *sums = SNLP_ZEROS(double, 2 * rows);
     bool done = indices && links && sums;
     if (done) {
-        compaction c = {.old = matrix, .renumbered = indices, .touched = indices + rows, .term_row = indices + 2 * rows,
-                        .first_term = links, .next_term = links + rows, .sum = sums, .magnitude = sums + rows};
+        compaction c = {.old = matrix,
+                        .renumbered = indices,
+                        .touched = indices + rows,
+                        .term_row = indices + 2 * rows,
+                        .first_term = links,
+                        .next_term = links + rows,
+                        .sum = sums,
+                        .magnitude = sums + rows};
         done = copy_rows(&c, compact);
     }
     snlp_release(indices);
