@@ -253,11 +253,14 @@ class ProximalSolver:
         self._converge(dual=dual or FIRST_WEIGHT)
 
     def _cross_over_finely(self) -> None:
-        """For nearly dependent rows, whose misses are each within the tolerance but add up."""
         if self._convex:
-            self._place(self.best)
-            self.qp.engine.first_distance = FAR_START * largest(self.qp.w)
-            self._cross_over(FINE_WEIGHT)
+            self._cross_over_from_afar()
+
+    def _cross_over_from_afar(self) -> None:
+        """For nearly dependent rows, whose misses are each within the tolerance but add up."""
+        self._place(self.best)
+        self.qp.engine.first_distance = FAR_START * largest(self.qp.w)
+        self._cross_over(FINE_WEIGHT)
 
     def _seek_feasibility(self) -> None:
         if self.best.errors[0] > self._tol:
