@@ -14,6 +14,7 @@ from sparsenlp._files import read_lines
 from sparsenlp.run._options import OPTIONS, check_option, nearest, parse_option
 
 DEFAULT_FILES = ("sparsenlp.opt", "ipopt.opt")
+_LEAST_PRINTING_LEVEL = 3  # below it, Ipopt prints only warnings and errors
 
 
 def _word(value: Any) -> str:
@@ -42,7 +43,7 @@ def _number(value: Any) -> float:
 def _prints_log(level: Any) -> bool:
     if str(level).removesuffix(".0") not in map(str, range(13)):
         raise ValueError(f"the level must be an integer from 0 to 12, not {level!r}")
-    return float(level) >= 3
+    return float(level) >= _LEAST_PRINTING_LEVEL
 
 
 def _same(value: Any) -> Any:

@@ -52,7 +52,24 @@ static int solve_two_sides(const matrix *a, int kind, const snlp_ma97_control *c
     return flag;
 }
 
+/* Whether a matrix that is singular but for rounding is called so, after some sound ones. */
+static bool seen_singular(int sound, double last_threshold) {
+    const int start[] = {0, 2, 3}, rows[] = {0, 1, 1};
+    const double regular[] = {1, 1, 2}, rounded[] = {1, 1, 1 + 0x1p-52};
+    void *analysis, *factor = NULL;
+    snlp_ma97_control control;
+    snlp_ma97_report report;
+    ma97_default_control_d(&control);
+    ma97_analyse_d(0, 2, start, rows, NULL, &analysis, &control, &report, NULL);
+    while (sound--) ma97_factor_d(4, start, rows, regular, &analysis, &factor, &control, &report, NULL);
+    control.pivot_threshold = last_threshold;
+    ma97_factor_d(4, start, rows, rounded, &analysis, &factor, &control, &report, NULL);
+    ma97_finalise_d(&analysis, &factor);
+    return report.rank == 1;
+}
+
 int main(void) {
+    CHECK(seen_singular(2, 0.01) && !seen_singular(20, 0.01) && seen_singular(20, 0.1));
     matrix a = saddle_point(1, 60, 30, 0, 3, 20), singular = saddle_point(2, 60, 30, 2, 3, 20);
     snlp_ma97_control control;
     ma97_default_control_d(&control);
