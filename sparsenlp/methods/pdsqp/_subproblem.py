@@ -38,6 +38,7 @@ class Subproblem:
         layout = run.layout(*patterns) if run.options.backend in ("auto", "native") else Layout(*patterns, "native")
         self.qp = RegularizedQP(layout, run.ledger, run.options.threads)
         self._damping, self._inexact, self._settled = 0.0, INEXACT, False
+        self._is_newton = False  # the last step was whole and unshifted, so the errors should fall with the residual
         self._large = InexactSolver(self.qp)
         self._hasty = run.warm and run.options.method == "auto" and len(self.qp.w) > SMALL
 
@@ -76,6 +77,7 @@ class Subproblem:
     def learn(self, d: Direction, alpha: float) -> None:
         """After a short step, solves exactly and, as Levenberg does, adds curvature that would have made it longer."""
         self._inexact = INEXACT if alpha >= SHORT else 0.0
+        self._is_newton = alpha == 1 and self.shift <= LEAST_CURVATURE
         if alpha == 1:
             self._damping /= 10
         elif alpha < SHORT and (square := dot(d.x, d.x)):
@@ -105,7 +107,8 @@ class Subproblem:
 
     def _set_tolerances(self, violation: float, closeness: float) -> None:
         engine, unnoticed = self.qp.engine, 0.1 * self._options.tol * min(1.0, self.form.objective_scale)
-        self._share = 0.0 if closeness < NEARLY_THERE else ROUGH if self._inexact else CAREFUL
+        share = min(ROUGH if self._inexact else CAREFUL, closeness if self._is_newton else 1.0)
+        self._share = 0.0 if closeness < NEARLY_THERE else share
         engine.primal_tolerance = max(EXACT * closeness, self._inexact * min(1.0, violation))
         engine.dual_tolerance = max(EXACT * closeness, self._inexact * closeness, min(unnoticed, 0.1 * closeness))
 
