@@ -13,7 +13,7 @@
 
 /* A pile has half as many columns again as the rows, and more than fit a small front. The reduction is not blocked, so
  * in a large front it must be higher still to repay it: by the rows once more for each SNLP_PILE_ROWS of them. */
-enum { SNLP_PILE_ROWS = 64 };
+enum { SNLP_PILE_ROWS = 1024 };
 
 static inline bool snlp_is_pile(int64_t delayed, int64_t rows) {
     return delayed > SNLP_SMALL + rows + rows / 2 + rows * rows / SNLP_PILE_ROWS;
