@@ -49,7 +49,16 @@ def refuse_caller(module: str) -> None:
         raise TypeError(f"this function of {package} does not take expressions; {_PACKAGES[package]}")
 
 
-def refuse_attribute(target: object, name: str, settable: tuple[str, ...]) -> NoReturn:
+_LIKE_SETTINGS = {
+    *("lb", "ub", "lower", "upper", "lowerbound", "upperbound", "bounds", "min", "max", "cl", "cu", "fixed", "fix"),
+    *("start", "x0", "init", "initial", "guess", "value", "values", "val", "scale", "shape", "index", "body"),
+}
+
+
+def refuse_attribute(target: object, name: str, settable: tuple[str, ...]) -> None:
+    """Refuses a name that reads like a setting. Any other is the user's own note, and may stay."""
+    if name.lower().replace("_", "") not in _LIKE_SETTINGS:
+        return
     if type(target).__name__ == "Expression":
         raise AttributeError(
             f"setting {name} of an element, a slice or any other expression would have no effect: index the "

@@ -31,7 +31,7 @@ FLAT = 1e-6  # of the largest stake: the least, once the objective has vanished 
 PROBE = 1e-4  # the relative move by which curvature is found, and after which a verdict needs it found again
 STALE = 0.2  # the relative move after which it is found again in any case
 NEAR = 10.0  # errors within this factor of acceptable call for new sizes
-SMALL_STEP = 1e-2  # so does a relative step this small, since the iterates have arrived somewhere
+SMALL_STEP, SETTLED = 1e-2, 1e-3  # so do such relative changes of x or f, since the iterates have arrived somewhere
 SOON, LATE = 3, 10  # the least iterations between such calls, and the most without one
 
 
@@ -76,6 +76,7 @@ class Gauge:
     variables, rows   the sizes
     terms             the sum of the magnitudes of each row's terms and its bound
     stake             what a modest variable's move by its own size does to the objective
+    flatness          above 1, no variable's stake shows in the objective's value, as on a plateau
     bent_slopes, bent_entries   how much the gradient and the Jacobian change when the variables move by their sizes
     """
 
@@ -85,6 +86,7 @@ class Gauge:
         self._weight = max(CANCELLING, min(1.0, LEAST_ERROR / options.tol))
         self._probed: Vector | None = None
         self._before: Vector | None = None
+        self._f = math.inf
         self.age = 0  # of the sizes, in iterates
         self.renew(point, y)
 
@@ -96,13 +98,14 @@ class Gauge:
         """The errors of the next iterate. `residual` is gradient + J'y, whose negative serves as z."""
         errors, x, before = self.errors(point, y, residual), point.x, self._before
         self._before, self.age = x, self.age + 1
+        settled, self._f = abs(point.f - self._f) < SETTLED * abs(point.f), point.f
         close = errors.worst <= self._near
         moved = (close or self.age >= SOON or not seen_feasible) and self.distance(x, self._probed) > STALE
         if errors.worst > self._tol and (
             self.age >= LATE
             or (close and (moved or self.age >= SOON))
             or (moved and errors.violation <= self._near and not seen_feasible)
-            or (moved and self.age >= SOON and self.distance(x, before) < SMALL_STEP)
+            or (moved and self.age >= SOON and (settled or self.distance(x, before) < SMALL_STEP))
         ):
             self.renew(point, y)
             errors = self.errors(point, y, residual)
@@ -147,6 +150,7 @@ class Gauge:
         free = np.minimum(point.x - form.lb, form.ub - point.x) > RESTING * size
         stakes = stakes * free if (stakes * free).any() else stakes
         top = largest(stakes)
+        self.flatness = NEGLIGIBLE * abs(point.f) / top if top else 0.0
         least = FLAT * top if abs(point.f) <= VANISHED * top else NEGLIGIBLE * abs(point.f)
         self.stake = stake = max(_modest(stakes), least, TINY)
         self._weighted_stake = weight * stake

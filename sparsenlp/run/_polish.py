@@ -61,6 +61,7 @@ class Polish:
         if passed:
             doubt = max(
                 self._in_objective(point, candidate),
+                gauge.flatness,
                 self._in_rows(gauge, point, candidate) if fast else 0.0,
                 _in_given_units(point, candidate) / (ABSOLUTE * self._tol),
                 _in_traces(gauge, point, candidate.scaled_y, candidate.scaled_residual),

@@ -65,6 +65,12 @@ class Units:
         self.unit = np.clip(np.where(np.isnan(hints), unit, hints), *RANGE)
         self.magnitude = np.clip(np.where(np.isnan(hints), magnitude, hints), *RANGE)
         self.shared, self._seen, self._found = shared, np.zeros(len(unit)), True
+        self._note_shrunk()
+
+    def _note_shrunk(self) -> None:
+        """A small start may only stand for zero. Such a variable gets its shared unit back once it grows."""
+        shrunk = np.flatnonzero((self.unit < 1) & np.isnan(self.hints.variables)) if self.shared else ()
+        self._shrunk = shrunk if len(shrunk) else None
 
     def forget(self) -> None:
         """The next method finds its units from its start."""
@@ -97,6 +103,8 @@ class Units:
         if slope and slope < (FLAT if self.shared else GRADIENT) / drift:
             return True
         if self.shared:
+            if self._shrunk is not None and largest(point.x[self._shrunk]) > 1:
+                return True
             return largest(point.x) > GROWN * LEEWAY or (form.objective_scale > 1 and largest(point.gradient) > PLATEAU)
         if largest(point.x) > GROWN or largest(point.gradient) > drift * GRADIENT:
             return True
@@ -105,12 +113,13 @@ class Units:
     def revise(self, form: Form, point: Point) -> None:
         """Takes the units anew, at a differentiated point of the unscaled form."""
         if self.shared:
-            unit = np.maximum(self.unit, self._seen / LEEWAY)
+            unit = np.maximum(self.unit, np.clip(1.0, self._seen / LEEWAY, GROWN * LEEWAY * self._seen))
         else:
             size = _magnitudes.later(form, point, self._seen, self.hints.rows)
             unit = np.where(size > 0, np.maximum(size, SHRINK * self.unit), self.unit)
         unit = np.where(np.isnan(self.hints.variables), unit, np.maximum(self.hints.variables, self._seen))
         self.unit, self._revisions = np.clip(unit, *RANGE), self._revisions + 1
+        self._note_shrunk()
 
     def scaled(self, form: Form, point: Point) -> Scaled:
         """The form in these units, each function scaled by how much it changes when a variable moves by its unit."""

@@ -12,12 +12,13 @@ from sparsenlp.model._functions import PatternGrew
 from sparsenlp.run._result import Status
 from sparsenlp.run._run import Run
 from sparsenlp.run._start import Undefined, irregular
-from sparsenlp.run._stopping import Patience, Stop
+from sparsenlp.run._stopping import CLEARLY, Patience, Stop
 from sparsenlp.solver._table import load_method
 from sparsenlp.solver._verdicts import FeasibleAfterAll, checked
 
 WARM_SQP_ITERATIONS = 30  # a re-solve that needs more is no small change
 LEAST_SHARE = 100  # iterations; fewer are not worth starting a method for
+RECENTRING_MU = 1e-6  # a stall near a solution often comes of a barrier that fell too soon: this one frees the iterates
 KINK_TRIALS = 15  # a last line search this long suggests a kink, whose curvature only secants can see
 MAX_ESCAPES = 5  # from one saddle point after another
 SPREADS = 1.0, 3.0, 1e3, 30.0  # of the other starts that are tried before a model is called infeasible
@@ -26,7 +27,9 @@ SETBACKS = Status.STALLED, Status.INFEASIBLE, Status.DEGENERATE, Status.EVALUATI
 
 
 def auto(run: Run) -> NoReturn:
-    stop = _first_order(run)
+    x0, stop = run.x0, _first_order(run)
+    if stop.status is Status.OPTIMAL and run.gauge.flatness > 1 and not run.warm:
+        stop = _off_the_plateau(run, stop, x0)
     for _ in range(MAX_ESCAPES):
         if stop.status is not Status.OPTIMAL or _seen_convex(run) or (lower := _escape(run, stop)) is None:
             break
@@ -63,6 +66,9 @@ def _attempts(run: Run) -> Iterator[Stop]:
         run.restart(x0, 0 * y0)
         run.units.forget()
         yield attempt("ipm", 0.2, hessian="limited-memory")
+    if (best := run.judge.best) is not None and run.judge.seen_feasible:
+        run.restart(best.x, best.y, warm=True)
+        yield attempt("ipm", 0.1, mu_strategy="monotone", mu_init=RECENTRING_MU)
     from_best()
     if exact:
         yield attempt("elastic", 0.4)
@@ -114,6 +120,26 @@ def _first_order(run: Run) -> Stop:
     if standing:
         return min(standing, key=lambda claim: claim.answer.errors.violation if claim.answer else 0.0)
     return Stop(Status.STALLED, "no method could improve on the best point") if stop in claims else stop
+
+
+def _off_the_plateau(run: Run, stop: Stop, x0: Vector) -> Stop:
+    """No variable shows in the objective at this optimum. Another start may lead to a clearly lower one."""
+    plateau = stop.answer
+    assert plateau is not None
+    for number, spread in enumerate(SPREADS):
+        if len(run.history) > run.options.max_iter:
+            break
+        run.restart(_elsewhere(run, x0, spread, number), 0 * plateau.y)
+        run.units.forget()
+        try:
+            other = _attempt(run, "ipm", Patience(LEAST_SHARE))
+        except Undefined:
+            continue
+        except OutOfTime:
+            break
+        if other.status is Status.OPTIMAL and other.answer and other.answer.f < plateau.f - CLEARLY * abs(plateau.f):
+            return other
+    return stop
 
 
 def _is_proven(run: Run, stop: Stop) -> bool:

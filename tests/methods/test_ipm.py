@@ -163,3 +163,11 @@ def test_a_violation_tolerance_near_rounding_leaves_room_for_it():
     result = solve(model, "ipm", violation_tol=1e-13)
     assert result.status == "optimal" and result.violation <= 1e-13
     assert result.fun == pytest.approx(4.274, abs=1e-3)
+
+
+def test_auto_leaves_a_plateau():
+    model = Model()
+    x = model.variable(lb=0, ub=30, start=29)
+    model.minimize(1 - np.exp(-(((x - 9) / 2.5) ** 2)))
+    result = solve(model)
+    assert result.status == "optimal" and result.x == pytest.approx([9], abs=1e-5)

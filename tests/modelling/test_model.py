@@ -187,3 +187,11 @@ def test_scales_reach_the_problem():
     x.scale[1] = 0
     with pytest.raises(ValueError, match=r"positive.*x\[1\]"):
         model._problem()
+
+
+def test_a_block_keeps_a_note_of_the_user():
+    model = Model()
+    x = model.variable(2)
+    row = model.constraint(x.sum() == 1)
+    x.tag, row.tag = "flows", "balance"
+    assert (model[x.name].tag, model[row.name].tag) == ("flows", "balance")

@@ -21,6 +21,8 @@ PENALTY = 1e3  # on the violation, so that the barrier and the damping only stee
 FIRST_MU = 0.1  # of the priced violation of the worst row: the elastic variables begin well inside their bounds
 LAST_MU = 1e-8  # of the same, and a tenth of the tolerance: small enough to tell a minimum from feasibility
 LARGEST_Z = 1e3  # beyond this the multipliers of the bounds begin again at one, as Wächter and Biegler have it
+SHORT, LONG = 1e-3, 0.1  # after a step below the first the damping rises, and after one above the second it falls,
+CAUTION, MOST_CAUTION = 10.0, 1e8  # by this factor, and up to that one in all
 NUDGE = 1e-2  # the relative move off a point that may be a saddle of the violation, and the least mu after it
 REDUCTION = 0.3  # of the violation, before the main iteration takes over again
 
@@ -65,7 +67,7 @@ class _Phase:
         self._elastic = ElasticForm(problem.form, problem.kkt, slack_bounds, 0.0, PENALTY)
         self.iterate, self.violation = self._afresh(start.point, start.w[problem.n :]), math.inf
         self._stepper = Stepper(run, self._elastic, self.iterate)
-        self._nudged = False
+        self._nudged, self._caution = False, 1.0
 
     @property
     def slacks(self) -> Vector:
@@ -74,7 +76,7 @@ class _Phase:
     def iterate_once(self) -> bool:
         """Takes a step, and says whether it ended at a minimum."""
         elastic, stepper, mu = self._elastic, self._stepper, self._mu
-        damping = math.sqrt(mu) / np.maximum(1.0, np.abs(self.iterate.point.x)) ** 2
+        damping = self._caution * math.sqrt(mu) / np.maximum(1.0, np.abs(self.iterate.point.x)) ** 2
         for _ in range(2):
             shift = stepper.factor(self.iterate, mu, damping)
             if step := stepper.advance(self.iterate, elastic.direction(self.iterate, mu), mu):
@@ -84,6 +86,10 @@ class _Phase:
         else:
             raise Stop(Status.STALLED, "the line search failed while restoring feasibility")
         self.iterate = iterate = step.iterate
+        if step.alpha < SHORT:
+            self._caution = min(MOST_CAUTION, CAUTION * self._caution)
+        elif step.alpha > LONG:
+            self._caution = max(1.0, self._caution / CAUTION)
         errors = self._run.check(iterate.point, iterate.y / PENALTY, mu=mu, shift=shift, **step.columns("r"))
         self.violation, self._miss = errors.violation, errors.miss
         if not self._lower_mu():

@@ -16,7 +16,7 @@ from sparsenlp.run._run import Run
 from sparsenlp.run._stopping import Stop
 
 SHORTENED_BEFORE_WATCHDOG, WATCHDOG_STEPS = 10, 3  # as Wächter and Biegler have them
-MINUTE_TRIALS, MAX_MINUTE_STEPS = 25, 8  # so many halvings, so often in a row, show that the derivatives mislead
+MINUTE, MAX_MINUTE_STEPS = 1e-7, 8  # so short a step, so often in a row, shows that the directions mislead
 MAX_SOFT_STEPS = 10  # in a row; the filter is there for a reason
 SOFT_GAIN, SOFT_RISE = 0.9999, 1e-6  # what such a step must leave of the error, and may add to a feasible merit
 FEASIBLE = 1e-9  # a violation below this leaves the merit alone to judge a step
@@ -90,6 +90,10 @@ class Stepper:
         return self._learn(iterate, self.search.search(iterate, direction, mu, max_trials=1, correct=False))
 
     def _learn(self, iterate: Iterate, step: Step | None) -> Step | None:
+        if step is not None and step.note != "w":
+            self._minute = self._minute + 1 if step.alpha < MINUTE else 0
+        if self._minute > MAX_MINUTE_STEPS:
+            raise Stop(Status.STALLED, "only minute steps are accepted, as at a kink")
         if self._memory is not None and step is not None:
             problem = self.problem
             self._memory.learn(problem.form, iterate.point, step.iterate.point, step.iterate.y, problem.weight)
@@ -112,9 +116,7 @@ class Stepper:
         if step is None:
             return self._soft_step(iterate, direction, mu)
         self._shortened = self._shortened + 1 if step.trials > 1 and step.note.islower() else 0
-        self._soft, self._minute = 0, self._minute + 1 if step.trials >= MINUTE_TRIALS else 0
-        if self._minute > MAX_MINUTE_STEPS:
-            raise Stop(Status.STALLED, "only minute steps are accepted, as at a kink")
+        self._soft = 0
         return step
 
     def _step_in_noise(self, iterate: Iterate, direction: Direction, mu: float) -> Step | None:
