@@ -23,19 +23,45 @@ class Source(Protocol):
 
 
 class Problem(Stored):
-    """Minimize objective(x) with lb <= x <= ub and cl <= constraints(x) <= cu.
+    """Minimize objective(x) with lb <= x <= ub and cl <= constraints(x) <= cu, from your own functions.
 
-    gradient(x)            a vector. Without it, finite differences.
-    jacobian(x)            an m×n matrix, dense or in any SciPy format. Without it, finite differences.
-    hessian(x, y, weight)  the Hessian of weight * objective + y @ constraints: in full, or one triangle. Without it,
-                           a limited-memory approximation, or finite differences if hessian_sparsity is given.
-    jacobian_sparsity, hessian_sparsity
-                           a matrix, or a pair (rows, columns), with the entries that can be nonzero. Finite differences
-                           then take few evaluations. With a pair, the callback may return just the entries' values.
-    linear                 true for each constraint that is linear, which lets some methods keep it satisfied
+    Parameters
+    ----------
+    objective : callable or None
+        Takes x and returns a number. None asks for any feasible point.
+    x0 : array_like
+        The start.
+    gradient : callable, optional
+        Returns a vector. Without it, finite differences.
+    constraints : callable, optional
+        Returns a vector of m values.
+    jacobian : callable, optional
+        Returns an m×n matrix, dense or in any SciPy format. Without it, finite differences.
+    hessian : callable, optional
+        ``hessian(x, y, weight)`` is that of ``weight * objective + y @ constraints``, in full or as one triangle.
+        Without it, a limited-memory approximation, or finite differences if `hessian_sparsity` is given.
+    lb, ub, cl, cu : array_like or float, optional
+        None, or a magnitude of 1e19, is no bound. With neither `cl` nor `cu`, the constraints equal zero.
+    jacobian_sparsity, hessian_sparsity : matrix or (rows, columns), optional
+        The entries that can be nonzero. Finite differences then take few evaluations. With a pair, the callback may
+        return just the entries' values.
+    linear : array_like of bool
+        True for each constraint that is linear. Some methods then keep it satisfied.
+    maximize : bool
+        Whether to maximize the objective.
+    y0, z0 : array_like, optional
+        Starting multipliers, in the signs of a Result.
+    variable_names, constraint_names : sequence of str, optional
+        For messages and conflicts.
+    x_scale, c_scale : array_like or float, optional
+        The typical magnitudes of the variables and the constraints, if you know them. NaN is an unknown one.
 
-    A bound is a number or a vector, and None or a magnitude of 1e19 means that there is none. With neither cl nor cu,
-    the constraints equal zero. y0 and z0 are starting multipliers, in the signs of a Result.
+    Examples
+    --------
+    >>> import sparsenlp
+    >>> problem = sparsenlp.Problem(lambda x: x @ x, [3.0, 0.0], constraints=lambda x: [x.sum()], cl=2)
+    >>> sparsenlp.solve(problem).x.round(5)
+    array([1., 1.])
     """
 
     x0: Vector
