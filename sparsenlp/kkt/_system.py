@@ -225,6 +225,8 @@ class KKTSystem:
             self._solver = self._convexifier.solver
             return
         if layout.analysis is None:
-            layout.analysis = self._ledger.in_time(analyze_pattern, layout.pattern, self.values, layout.backend)
+            layout.analysis = self._ledger.in_time(
+                analyze_pattern, layout.pattern, self.values, layout.backend, self._threads
+            )
             self._ledger.charge("analyses", "factorization", since)
         self._solver = layout.analysis.solver(*settings)

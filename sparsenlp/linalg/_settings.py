@@ -14,7 +14,6 @@ from sparsenlp.linalg.backends._interface import Analysis, Solver
 from sparsenlp.linalg.backends._native import NativeAnalysis, NativeSolver
 
 _METHODS = {"amd": 1, "metis": 2}  # each an snlp_ordering_method
-_ORDERING_THREADS = 2  # one for each of the two greedy orderings
 _LEAST_THRESHOLD, _GREATEST_THRESHOLD = 1e-100, 0.5
 
 
@@ -74,10 +73,8 @@ class Settings(NamedTuple):
 
     def analyze(self, matrix: Triangle) -> Analysis:
         pattern, values = matrix
-        if not self.is_native:
-            return backends.analyze_pattern(pattern, values, self.backend)
-        if self.ordering is None:
-            return NativeAnalysis(_core.Symbolic(*pattern, values, threads=min(self.threads or 0, _ORDERING_THREADS)))
+        if not self.is_native or self.ordering is None:
+            return backends.analyze_pattern(pattern, values, self.backend, self.threads)
         if isinstance(self.ordering, str):
             return NativeAnalysis(_core.Symbolic(*pattern, values, method=_METHODS[self.ordering]))
         return NativeAnalysis(_core.Symbolic(*pattern, values, permutation=self.ordering))

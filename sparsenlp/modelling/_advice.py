@@ -1,7 +1,5 @@
 """What to tell a user who does something to an expression that cannot be recorded."""
 
-from typing import NoReturn
-
 _WAYS = {
     "sort partition median percentile quantile argsort argmax argmin nonzero argwhere flatnonzero unique": (
         "the order of its values is not known before the solve: use np.max, np.min or np.where"

@@ -38,7 +38,10 @@ def load(backend: str) -> ModuleType:
     return module
 
 
-def analyze_pattern(pattern: Pattern, values: Vector | None, backend: str = "auto") -> Analysis:
+def analyze_pattern(
+    pattern: Pattern, values: Vector | None, backend: str = "auto", threads: int | None = 1
+) -> Analysis:
     """Orders a lower triangle with a stored diagonal. Typical values let it pair weak diagonals into 2×2 pivots."""
-    analysis: Analysis = load(backend).analyze(pattern, values)
+    shared = (threads,) if backend in ("auto", "native") else ()  # the other codes order on one thread
+    analysis: Analysis = load(backend).analyze(pattern, values, *shared)
     return analysis

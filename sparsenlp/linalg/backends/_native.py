@@ -9,6 +9,7 @@ from sparsenlp._pattern import Pattern
 from sparsenlp._types import Indices, Sparse, Vector
 from sparsenlp.linalg.backends._interface import Inertia
 
+_ORDERING_THREADS = 2  # one for each of the two greedy orderings
 _DEFAULT_THRESHOLD = 0.01
 _TIGHTEST_THRESHOLD = 0.1
 _FIXED_ZERO_TOLERANCE = 1e-14
@@ -89,5 +90,5 @@ class NativeAnalysis:
         return NativeSolver(_core.Factor(self.symbolic), threads, threshold)
 
 
-def analyze(pattern: Pattern, values: Vector | None) -> NativeAnalysis:
-    return NativeAnalysis(_core.Symbolic(pattern.start, pattern.indices, values))
+def analyze(pattern: Pattern, values: Vector | None, threads: int | None = 1) -> NativeAnalysis:
+    return NativeAnalysis(_core.Symbolic(*pattern, values, threads=min(threads or 0, _ORDERING_THREADS)))
