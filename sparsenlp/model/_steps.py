@@ -13,6 +13,7 @@ QUIET, LOUD = (
     1e-4,
 )  # relative noise below the first is rounding in double precision; none counts as above the last
 SPACING, POINTS, ORDER = 1e-4, 7, 4  # of a table whose differences of that order hold only noise (Hamming)
+MAX_TABLES = 4  # points at which a table is tried, until one varies enough
 SLACK = 30.0  # a scale within this factor of the best one is kept, so that the derivatives stay smooth
 LEAP = 1e6  # the most that a scale changes by at once, since it is read from differences that may be poor
 
@@ -22,16 +23,17 @@ class Steps:
 
     def __init__(self, x: Vector, relative: float | None) -> None:
         """`relative` fixes the step per scale. Otherwise it follows from the noise."""
-        self._scale, self._relative, self._measured = np.where(x != 0, np.abs(x), 1.0), relative or STEP, bool(relative)
+        self._scale, self._relative = np.where(x != 0, np.abs(x), 1.0), relative or STEP
+        self._tables = 0 if relative else MAX_TABLES  # the tries that are left to measure the noise
 
     def lengths(self, x: Vector) -> Vector:
         return self._relative * np.maximum(self._scale, np.abs(x))
 
     def listen(self, function: Callable[[Vector], Vector], x: Vector, lb: Vector, ub: Vector) -> None:
-        """Measures the noise, at the first point that has a magnitude. Unlike a kink, it shows in two tables."""
-        if self._measured or not x.any():
+        """Measures the noise, at the first point that has its scale. Unlike a kink, it shows in two tables."""
+        if not (self._tables and (np.abs(x) * SLACK > self._scale).any()):
             return
-        self._measured, below, above = True, x - lb, ub - x
+        self._tables, below, above = self._tables - 1, x - lb, ub - x
         length = np.minimum(SPACING * np.abs(x), np.maximum(below, above) / (3 * POINTS)) * irregular(len(x))
         step, noise = np.where(above >= below, length, -length), LOUD
         for first in 1, POINTS + 1:
@@ -39,9 +41,11 @@ class Steps:
             size = np.abs(table).max(0) + np.ptp(table, axis=0) / (POINTS * SPACING)
             rough = np.abs(np.diff(table, ORDER, axis=0)).mean(0) / 2 ** (ORDER - 1)
             noise = min(noise, float(np.max(np.nan_to_num(rough / size, posinf=0.0), initial=0.0)))
+            if not (np.ptp(table, axis=0) > SPACING**2 * size).any():
+                return  # too flat a table to show any: x is not at its scale yet
             if noise < QUIET:
-                return
-        self._relative = noise ** (1 / 3)
+                break
+        self._tables, self._relative = 0, max(STEP, noise ** (1 / 3) * (noise >= QUIET))
 
     def adapt(self, x: Vector, values: Vector, rows: Indices, columns: Indices, slopes: Vector, bends: Vector) -> bool:
         """Takes in the first and second derivatives that the lengths gave. Says whether it now knows better ones."""

@@ -14,6 +14,7 @@ FARTHER, STEADY = 1e-9, 0.1  # what changes by more than that share over such a 
 ROUNDED = 1e-15  # a start this small beside its bounds, or beside MANY others, is a zero with a rounding error
 MANY = 30  # fewer variables tell nothing about each other
 TOKEN = 1e3  # a bound this far beyond the other, or beyond what the objective suggests, only stands for infinity
+TINIER = 1e-12  # the factor by which the nudge and that move shrink on a second try
 WAVES = 6  # how far magnitudes spread through the equations; further on, their errors would multiply
 LIFT, MAX_LIFT = (
     0.1,
@@ -116,15 +117,26 @@ def at_start(form: Form, x: Vector, hints: Vector, row_hints: Vector, interior: 
     others = np.quantile(np.abs(x), 0.9) if form.n >= MANY else 0.0
     given, x = x, np.where(np.abs(x) < ROUNDED * np.maximum(bound * (form.lb < 0) * (form.ub > 0), others), 0.0, x)
     guess = np.where(np.isnan(hints), np.where(x != 0, np.abs(x), np.where(bound > 0, bound, 1.0)), hints)
-    point = first_point(form, given, guess, NUDGE if interior else 0.0)
-    terms = _Linearized.at(form, point)
     known = np.where(np.isnan(hints), np.abs(x) * (x > form.lb) * (x < form.ub), hints)
-    if not known.all() and (not form.constant_hessian or (point.x != x).any()):
+    point, terms = _steady_at(form, given, guess, interior, known.all())
+    if point.f and not terms.f[0] and (x == 0).any() and np.isnan(hints).all():
+        # Either the objective is zero at the start, or the variables are so small that the probes were long moves.
+        nearer, again = _steady_at(form, given, np.where(x == 0, TINIER * guess, guess), interior, False)
+        point, terms = (nearer, again) if again.f[0] else (point, terms)
+    size = _spread(form, _Equations(form, point, x, terms, row_hints), known, (point.x != x))
+    return np.where(np.isnan(hints), np.where(size > 0, np.maximum(size, np.abs(x)), guess), hints), point
+
+
+def _steady_at(
+    form: Form, x: Vector, guess: Vector, interior: bool, known: bool | np.bool_
+) -> tuple[Point, _Linearized]:
+    point = first_point(form, x, guess, NUDGE if interior else 0.0)
+    terms = _Linearized.at(form, point)
+    if not known and (not form.constant_hessian or (point.x != x).any()):
         farther = form.evaluate(beside(form, point.x, FARTHER * guess))
         if farther.finite and form.differentiate(farther):
             terms = terms.steady(_Linearized.at(form, farther))
-    size = _spread(form, _Equations(form, point, x, terms, row_hints), known, (point.x != x))
-    return np.where(np.isnan(hints), np.where(size > 0, np.maximum(size, np.abs(x)), guess), hints), point
+    return point, terms
 
 
 def later(form: Form, point: Point, seen: Vector, row_hints: Vector) -> Vector:

@@ -249,6 +249,15 @@ class Run:
         verdict = judge.see(candidate, self._saddle)
         line = self._log(candidate, columns)
         interrupted = self._callback is not None and self._call_back(line, candidate)
+        if (
+            options.scaling
+            and not interrupted
+            and line.nit < options.max_iter
+            and self.units.shrink(candidate.x, candidate.f)
+        ):
+            self.polish.clear()
+            self.ledger.counts["rescalings"] += 1
+            raise NewUnits
         if self.polish.is_done(self.gauge, point, candidate, verdict is Status.OPTIMAL):
             raise Stop(Status.OPTIMAL, OPTIMAL)
         if verdict is Status.ACCEPTABLE:

@@ -7,7 +7,7 @@ They are then kept, unless the start, the bounds or the iterates show them to be
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -30,9 +30,12 @@ GROWN = 1e3  # units are revised when a variable has grown by this factor,
 DRIFT = 1e4  # or a slope has changed by this one. It doubles with each revision, so that none go back and forth.
 SHRINK = 1e-6  # the most that a revision lowers a unit by
 MAX_REVISIONS = 60
+SUNK, MAX_SHRINKINGS = 1e-4, 3  # they are lowered when a variable is below this share of them, but not for ever,
+FALLING, STILL = 0.9, 1e-2  # if a step leaves between those shares of the objective. A leap to zero needs no units.
 
 ALIKE, MOST, NEIGHBOURS = 3.0, 0.4, 8  # units are shared if that share is within that factor of the k-th next, k <= 8
 LEEWAY = 1e3  # a shared unit may be off by this factor
+MINUTE = 1e-7  # if most magnitudes are below this, the equations are believed. A fine mesh alone seldom does that.
 BLOCK = 0.05  # the share of the variables that must be tiny before they get a smaller shared unit
 FLAT, STEEP = 1e-3, 100.0  # with shared units, a function is scaled only if its slope is outside this range
 PLATEAU = 1e6  # the scaled slope that shows such a function to have been flat only near the start
@@ -56,6 +59,7 @@ class Units:
     def __init__(self, hints: Hints, earlier: "Units | None") -> None:
         """`earlier` holds those of the solve that this one is warm-started from."""
         self.hints, self._revisions, self._found = hints, 0, False
+        self._shrinkings, self._last = 0, cast(tuple[Vector | None, float], (None, math.inf))
         if earlier is not None and earlier.unit.shape == hints.variables.shape:
             self._adopt(earlier.unit, earlier.magnitude, earlier.shared)
             self._seen = earlier._seen.copy()
@@ -110,6 +114,24 @@ class Units:
             return True
         return slope is not None and largest(point.jacobian) > drift and bool(np.isnan(self.hints.rows).all())
 
+    def shrink(self, x: Vector, f: float) -> bool:
+        """Sees each iterate. Lowers the units of variables that keep falling, far below them, as the objective does.
+
+        The floors of the stopping test would soon take such variables for zero. Among many, some always are.
+        """
+        (before, higher), self._last = self._last, (x, f)
+        if before is None or self._shrinkings >= MAX_SHRINKINGS or not 0 < STILL * higher < f < FALLING * higher:
+            return False
+        small = (
+            (np.abs(x) < SUNK * self.typical) & (np.abs(x) > STILL * np.abs(before)) & np.isnan(self.hints.variables)
+        )
+        if not (small.any() if len(x) < _magnitudes.MANY else small.mean() > MOST):
+            return False
+        self.unit, self.magnitude = (np.where(small, np.abs(x), old) for old in (self.unit, self.magnitude))
+        self._seen, self._shrinkings = np.where(small, np.abs(x), self._seen), self._shrinkings + 1
+        self._note_shrunk()
+        return True
+
     def revise(self, form: Form, point: Point) -> None:
         """Takes the units anew, at a differentiated point of the unscaled form."""
         if self.shared:
@@ -151,5 +173,6 @@ def _come_in_arrays(magnitude: Vector) -> bool:
 def _shared_units(form: Form, x: Vector, magnitude: Vector) -> Vector:
     """One, or as near to it as the start and the bounds allow. What only the equations suggest is too unsure."""
     start, bound = np.abs(form.clip(x)), np.maximum(np.abs(form.lb), np.abs(form.ub))
-    unit = np.clip(1.0, start / LEEWAY, LEEWAY * np.where(start > 0, np.minimum(bound, magnitude), bound))
+    shown = (start > 0) | (np.median(magnitude) < MINUTE)
+    unit = np.clip(1.0, start / LEEWAY, LEEWAY * np.where(shown, np.minimum(bound, magnitude), bound))
     return unit if np.mean(unit < 1) > BLOCK else np.maximum(unit, 1.0)

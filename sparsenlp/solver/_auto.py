@@ -19,7 +19,7 @@ from sparsenlp.solver._verdicts import FeasibleAfterAll, checked
 WARM_SQP_ITERATIONS = 30  # a re-solve that needs more is no small change
 LEAST_SHARE = 100  # iterations; fewer are not worth starting a method for
 RECENTRING_MU = 1e-6  # a stall near a solution often comes of a barrier that fell too soon: this one frees the iterates
-KINK_TRIALS = 15  # a last line search this long suggests a kink, whose curvature only secants can see
+KINK_TRIALS = 15  # one of the last line searches this long suggests a kink, whose curvature only secants can see
 MAX_ESCAPES = 5  # from one saddle point after another
 SPREADS = 1.0, 3.0, 1e3, 30.0  # of the other starts that are tried before a model is called infeasible
 CLOSE = 1e-2  # the length of a last step, in units, within which the inertia is taken to stay as it was
@@ -62,7 +62,7 @@ def _attempts(run: Run) -> Iterator[Stop]:
         run.restart(stop.x, 0 * y0)
         run.units.forget()
         yield attempt("ipm", 0.5)
-    if exact and run.judge.seen_feasible and (run.history[-1].trials or 0) >= KINK_TRIALS:
+    if exact and run.judge.seen_feasible and max(line.trials or 0 for line in run.history[-5:]) >= KINK_TRIALS:
         run.restart(x0, 0 * y0)
         run.units.forget()
         yield attempt("ipm", 0.2, hessian="limited-memory")

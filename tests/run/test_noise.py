@@ -8,11 +8,12 @@ from sparsenlp import Model, Problem, solve
 CENTRE = np.cos(np.arange(1.0, 7.0))
 
 
-def test_single_precision_values():
+@pytest.mark.parametrize("start", [0.0, 1.0])
+def test_single_precision_values(start):
     def loss(x):
         return np.cosh((x - CENTRE[:3]).astype(np.float32)).sum()
 
-    result = solve(Problem(loss, np.ones(3)))
+    result = solve(Problem(loss, np.full(3, start)))
     assert result.success and result.counts["gradients"] < 100
     np.testing.assert_allclose(result.x, CENTRE[:3], atol=2e-3)
 

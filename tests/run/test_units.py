@@ -145,3 +145,13 @@ def test_a_start_of_rounding_errors_sets_no_units():
     result = solve(model, "ipm")
     assert result.status == "optimal" and result.nit < 12 and "rescalings" not in result.counts
     assert result._state["units"].unit.min() > 1e-3
+
+
+@pytest.mark.parametrize("method", ["auto", "dcpdsqp"])
+@pytest.mark.parametrize(("count", "start"), [(2, 0), (2, 1), (50, 0)])
+def test_tiny_variables_without_a_hint_of_their_size(count, start, method):
+    model, target = Model(), np.linspace(2, 7, count)
+    x = model.variable(count, lb=0, start=start)
+    model.minimize(1 + ((x / 1e-12 - target) ** 2).sum() + start * ((x / 1e-12 - target) ** 4).sum())
+    result = solve(model, method)
+    assert result.success and result.x == pytest.approx(1e-12 * target, rel=1e-5, abs=0)
