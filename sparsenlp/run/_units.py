@@ -38,7 +38,7 @@ LEEWAY = 1e3  # a shared unit may be off by this factor
 MINUTE = 1e-7  # if most magnitudes are below this, the equations are believed. A fine mesh alone seldom does that.
 BLOCK = 0.05  # the share of the variables that must be tiny before they get a smaller shared unit
 FLAT, STEEP = 1e-3, 100.0  # with shared units, a function is scaled only if its slope is outside this range
-PLATEAU = 1e6  # the scaled slope that shows such a function to have been flat only near the start
+PLATEAU = 1e3  # the scaled slope that shows such a function to have been flat only near the start
 
 
 class Hints(NamedTuple):

@@ -168,7 +168,9 @@ def test_the_tiles_of_a_full_rank_jacobian_are_a_well_conditioned_basis(kind, m)
     (m, n), rng = J.shape, np.random.default_rng(0)
     T = linalg.two_stage(diagonal_matrix(rng.normal(size=n)), J)
     assert T.first.inertia == (m, m, 0) and len(T.tiles) == m
-    assert abs(splu(J[:, T.stages[0][:m]]).solve(rng.normal(size=m))).max() < 1e5
+    basis = J[:, T.stages[0][:m]]
+    basis.indices, basis.indptr = basis.indices.astype(np.intc), basis.indptr.astype(np.intc)  # as old SciPy needs
+    assert abs(splu(basis).solve(rng.normal(size=m))).max() < 1e5
 
 
 def test_the_refined_search_keeps_variables_that_only_the_constraints_make_convex():

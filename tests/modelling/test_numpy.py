@@ -36,6 +36,10 @@ def agrees(function, arrays, symbolic):
             got = flattened(function(*arguments))
         except (TypeError, ValueError, AttributeError):  # the last from NumPy, on a list that it made objects of
             return False
+        except SystemError as error:  # NumPy 1's argmax goes on after our refusal, and Python objects to that
+            if not isinstance(error.__cause__, TypeError):
+                raise
+            return False
     assert len(got) == len(expected)
     for ours, right in zip(got, expected, strict=True):
         values, right = model.value(ours, point), np.asarray(right, float)
