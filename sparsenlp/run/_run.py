@@ -249,12 +249,9 @@ class Run:
         verdict = judge.see(candidate, self._saddle)
         line = self._log(candidate, columns)
         interrupted = self._callback is not None and self._call_back(line, candidate)
-        if (
-            options.scaling
-            and not interrupted
-            and line.nit < options.max_iter
-            and self.units.shrink(candidate.x, candidate.f)
-        ):
+        curved = largest(self.gauge.bent_slopes) > 0  # a linear objective has no scale of its own to hide
+        going_on = not interrupted and line.nit < options.max_iter
+        if options.scaling and curved and going_on and self.units.shrink(candidate.x, candidate.f):
             self.polish.clear()
             self.ledger.counts["rescalings"] += 1
             raise NewUnits

@@ -30,7 +30,7 @@ GROWN = 1e3  # units are revised when a variable has grown by this factor,
 DRIFT = 1e4  # or a slope has changed by this one. It doubles with each revision, so that none go back and forth.
 SHRINK = 1e-6  # the most that a revision lowers a unit by
 MAX_REVISIONS = 60
-SUNK, MAX_SHRINKINGS = 1e-4, 3  # they are lowered when a variable is below this share of them, but not for ever,
+SUNK, MAX_SHRINKINGS = 1e-4, 3  # they are lowered when all variables are below this share of them, but not for ever,
 FALLING, STILL = 0.9, 1e-2  # if a step leaves between those shares of the objective. A leap to zero needs no units.
 
 ALIKE, MOST, NEIGHBOURS = 3.0, 0.4, 8  # units are shared if that share is within that factor of the k-th next, k <= 8
@@ -115,9 +115,9 @@ class Units:
         return slope is not None and largest(point.jacobian) > drift and bool(np.isnan(self.hints.rows).all())
 
     def shrink(self, x: Vector, f: float) -> bool:
-        """Sees each iterate. Lowers the units of variables that keep falling, far below them, as the objective does.
+        """Sees each iterate. Lowers the units if all variables keep falling, far below them, as the objective does.
 
-        The floors of the stopping test would soon take such variables for zero. Among many, some always are.
+        The floors of the stopping test would soon take such variables for zero. Where only some fall, they most likely are.
         """
         (before, higher), self._last = self._last, (x, f)
         if before is None or self._shrinkings >= MAX_SHRINKINGS or not 0 < STILL * higher < f < FALLING * higher:
@@ -125,7 +125,7 @@ class Units:
         small = (
             (np.abs(x) < SUNK * self.typical) & (np.abs(x) > STILL * np.abs(before)) & np.isnan(self.hints.variables)
         )
-        if not (small.any() if len(x) < _magnitudes.MANY else small.mean() > MOST):
+        if not small.all():
             return False
         self.unit, self.magnitude = (np.where(small, np.abs(x), old) for old in (self.unit, self.magnitude))
         self._seen, self._shrinkings = np.where(small, np.abs(x), self._seen), self._shrinkings + 1

@@ -37,7 +37,10 @@ def agrees(function, arrays, symbolic):
         except (TypeError, ValueError, AttributeError):  # the last from NumPy, on a list that it made objects of
             return False
         except SystemError as error:  # NumPy 1's argmax goes on after our refusal, and Python objects to that
-            if not isinstance(error.__cause__, TypeError):
+            cause = error
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            if not isinstance(cause, TypeError):
                 raise
             return False
     assert len(got) == len(expected)
