@@ -117,7 +117,7 @@ class Units:
     def shrink(self, x: Vector, f: float) -> bool:
         """Sees each iterate. Lowers the units if all variables keep falling, far below them, as the objective does.
 
-        The floors of the stopping test would soon take such variables for zero. Where only some fall, they most likely are.
+        The floors of the stopping test would soon take such variables for zero. If only some fall, that is right.
         """
         (before, higher), self._last = self._last, (x, f)
         if before is None or self._shrinkings >= MAX_SHRINKINGS or not 0 < STILL * higher < f < FALLING * higher:
