@@ -58,6 +58,9 @@ class Options:
         float, None, "the first barrier parameter; by default chosen from the start", least=_POSITIVE, most=1e20
     )
     mu_strategy: str = _option(str, "adaptive", "how ipm lowers the barrier", choices=("adaptive", "monotone"))
+    stabilized: bool = _option(
+        bool, False, "ipm follows an augmented Lagrangian in place of its filter, for degenerate constraints"
+    )
     bound_push: float = _option(
         float, 1e-2, "how far, relatively, a cold interior start keeps from the bounds", least=_POSITIVE, most=0.5
     )

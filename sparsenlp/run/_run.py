@@ -74,6 +74,7 @@ class Run:
         self.history: list[Iteration] = []
         self.methods: list[str] = []
         self._problem, self._callback, self._functions = problem, callback, problem._functions(options.threads)
+        self.constraints: int = problem.m - getattr(self._functions, "bordered", 0)  # later rows only shape the steps
         self.start: Candidate | None = None  # the answer, if the solve ends before any iterate is checked
         self.polish = Polish(options.tol)
         self._saddle = False  # whether the point last checked was refused as one
@@ -236,7 +237,7 @@ class Run:
         and may refuse it as a saddle. The columns are those of Iteration from `mu` to `note`.
         """
         form, options, judge = self.form, self.options, self.judge
-        if bordered := getattr(self._functions, "bordered", 0):  # rows that shape the step, and are no constraints
+        if bordered := form.m - self.constraints:
             y, residual = np.append(y[:-bordered], np.zeros(bordered)), None
         residual = form.lagrangian_gradient(point, y) if residual is None else residual
         on_trust = columns.get("note", "").endswith("w")  # such a step may be taken back, so it sets no units
@@ -280,7 +281,7 @@ class Run:
         if line.nit >= options.max_iter:
             raise Stop(Status.ITERATION_LIMIT, f"the limit of {options.max_iter} iterations was reached")
         self.ledger.check_time()
-        if self._patience is not None and self._patience.is_spent(candidate):
+        if self._patience is not None and self._patience.is_spent(candidate, line):
             raise Stop(Status.STALLED, f"{line.method} was making too little progress")
         if self._stagnation.is_due(self.gauge, candidate, errors.violation <= judge.feasible and line.trials != 1):
             self._stop_if_lost_in_noise()

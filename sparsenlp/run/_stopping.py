@@ -10,11 +10,13 @@ from sparsenlp._types import Vector
 from sparsenlp.model._reformulations import Scaled
 from sparsenlp.run._filter import Filter
 from sparsenlp.run._gauge import Errors
+from sparsenlp.run._iteration import Iteration
 from sparsenlp.run._options import Options
 from sparsenlp.run._result import Status
 
 MAX_IDLE = 100  # iterations without progress, after which a method makes way for the next
 NO_MISS, CLOSER = 1e-10, 0.99  # a violation below the first is none; one that falls to the second share is progress
+SHORT, CONVERGING = 0.1, 10  # a step length that shows trouble; the iterations within which falling errors halve
 HALVED = 0.5  # errors that fall by less are no progress
 LOWER, CLEARLY = 1e-7, 1e-5  # relative falls of the objective: one that is progress, and one that refutes an optimum
 
@@ -139,17 +141,23 @@ class Judge:
 class Patience:
     """Says when a method should make way for another: its iterations are spent, or it has long made no progress."""
 
-    def __init__(self, iterations: int) -> None:
-        self._left, self._idle = iterations, 0
+    def __init__(self, iterations: int, troubles: float = math.inf) -> None:
+        """So many iterations may be shifted, short or part of a restoration, and more while the errors fall fast."""
+        self._left, self._troubles, self._idle, self._unhalved = iterations, troubles, 0, 0
         self._filter, self._least_error = Filter(), math.inf
 
-    def is_spent(self, candidate: Candidate) -> bool:
+    @property
+    def troubled(self) -> bool:
+        return self._troubles <= 0 and self._unhalved > CONVERGING
+
+    def is_spent(self, candidate: Candidate, line: Iteration) -> bool:
         f, errors = candidate.f, candidate.errors
         violation = max(errors.miss, NO_MISS)
-        self._left, self._idle = self._left - 1, self._idle + 1
+        self._left, self._idle, self._unhalved = self._left - 1, self._idle + 1, self._unhalved + 1
+        self._troubles -= bool(line.shift) or (line.alpha or 1.0) < SHORT or line.note.startswith("r")
         if self._filter.accepts(violation, f):
             self._filter.add(CLOSER * violation, f - LOWER * abs(f))
             self._idle = 0
         if errors.worst < HALVED * self._least_error:
-            self._least_error, self._idle = errors.worst, 0
-        return self._left < 0 or self._idle > MAX_IDLE
+            self._least_error, self._idle, self._unhalved = errors.worst, 0, 0
+        return self._left < 0 or self._idle > MAX_IDLE or self.troubled

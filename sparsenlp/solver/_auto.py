@@ -1,5 +1,6 @@
 """`auto`: chooses a method, goes on with another when it fails, and leaves saddle points."""
 
+import math
 from collections.abc import Iterator
 from typing import NoReturn
 
@@ -17,6 +18,7 @@ from sparsenlp.solver._table import load_method
 from sparsenlp.solver._verdicts import FeasibleAfterAll, checked
 
 WARM_SQP_ITERATIONS = 30  # a re-solve that needs more is no small change
+MAX_TROUBLES = 100  # shifted, short or restoring iterations; more suggest rows that are degenerate
 LEAST_SHARE = 100  # iterations; fewer are not worth starting a method for
 RECENTRING_MU = 1e-6  # a stall near a solution often comes of a barrier that fell too soon: this one frees the iterates
 KINK_TRIALS = 15  # one of the last line searches this long suggests a kink, whose curvature only secants can see
@@ -45,9 +47,19 @@ def _attempts(run: Run) -> Iterator[Stop]:
     """Runs one method after another. Each but the last may spend a share of the iterations that are left."""
     x0, y0, exact = run.x0, run.y0, run.given.hessian_pattern is not None
 
+    def share_of(share: float) -> int:
+        return max(LEAST_SHARE, int(share * (run.options.max_iter - len(run.history))))
+
     def attempt(name: str, share: float, **changes: object) -> Stop:
-        left = run.options.max_iter - len(run.history)
-        return _attempt(run, name, Patience(max(LEAST_SHARE, int(share * left))), **changes)
+        return _attempt(run, name, Patience(share_of(share)), **changes)
+
+    def afresh() -> None:
+        run.restart(x0, 0 * y0)
+        run.units.forget()
+
+    def stabilized() -> Stop:
+        afresh()
+        return attempt("ipm", 0.4, stabilized=True)
 
     def from_best() -> None:
         best = run.judge.best
@@ -57,25 +69,31 @@ def _attempts(run: Run) -> Iterator[Stop]:
         if (stop := _attempt(run, "dcpdsqp", Patience(WARM_SQP_ITERATIONS))).status not in SETBACKS:
             yield stop
         run.restart(x0, y0, warm=True)
-    yield (stop := attempt("ipm", 0.5))
+    reserve = exact and run.constraints > 0 and not run.options.stabilized
+    patience = Patience(share_of(0.5), MAX_TROUBLES if reserve else math.inf)
+    yield (stop := _attempt(run, "ipm", patience))
+    if patience.troubled:
+        yield stabilized()
+        afresh()
+        yield (stop := attempt("ipm", 0.6))
     if isinstance(stop, FeasibleAfterAll):
         run.restart(stop.x, 0 * y0)
         run.units.forget()
         yield attempt("ipm", 0.5)
     if exact and run.judge.seen_feasible and max(line.trials or 0 for line in run.history[-5:]) >= KINK_TRIALS:
-        run.restart(x0, 0 * y0)
-        run.units.forget()
-        yield attempt("ipm", 0.2, hessian="limited-memory")
+        afresh()
+        yield attempt("ipm", 0.2, hessian="limited-memory", stabilized=False)
     if (best := run.judge.best) is not None and run.judge.seen_feasible:
         run.restart(best.x, best.y, warm=True)
         yield attempt("ipm", 0.1, mu_strategy="monotone", mu_init=RECENTRING_MU)
+    if reserve and not patience.troubled:
+        yield stabilized()
     from_best()
     if exact:
         yield attempt("elastic", 0.4)
         from_best()
         yield attempt("dcpdsqp", 0.2)
-    run.restart(x0, 0 * y0)
-    run.units.forget()
+    afresh()
     yield _attempt(run, "ipm", Patience(run.options.max_iter), mu_strategy="monotone", mu_init=0.1)
     for number, spread in enumerate(SPREADS):
         if run.judge.seen_feasible or run.reduced.linear_rows.all() or not run.reduced.n:

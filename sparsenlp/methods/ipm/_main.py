@@ -3,13 +3,12 @@
 import math
 from typing import Any, NoReturn
 
-import numpy as np
-
 from sparsenlp._ext._vectors import largest
+from sparsenlp.methods.ipm._check import check
 from sparsenlp.methods.ipm._first_iterate import first_iterate, in_new_units
 from sparsenlp.methods.ipm._line_search import Step
 from sparsenlp.methods.ipm._restoration import restore
-from sparsenlp.methods.ipm._schedule import Schedule
+from sparsenlp.methods.ipm._schedule import MU_FLOOR, Schedule
 from sparsenlp.methods.ipm._stepper import Stepper
 from sparsenlp.methods.parts._barrier import Barrier, Iterate
 from sparsenlp.run._gauge import Errors
@@ -17,7 +16,6 @@ from sparsenlp.run._result import Status
 from sparsenlp.run._run import NewUnits, Run
 from sparsenlp.run._stopping import HALVED, Stop
 
-MU_FLOOR = 0.1  # of the largest mu that the stopping test allows
 MAX_NEGLIGIBLE_STEPS = 5  # in a row; the first few may still mend the multipliers
 NEARLY_FEASIBLE = 1e-4  # below this violation, a failed line search is the direction's fault
 MAX_DAMPINGS = 4  # it is then tried again so many times,
@@ -34,9 +32,14 @@ BRAKES = 0.0, 0.0, 1e-6, 1e-4, 1e-2, 1e-2
 
 def ipm(run: Run) -> NoReturn:
     problem, iterate, mu = first_iterate(run)
+    iteration = _iterate
+    if run.options.stabilized:
+        if problem.form.hessian_pattern is None:
+            raise ValueError("stabilized=True needs second derivatives")
+        from sparsenlp.methods.ipm._stabilized import stabilized as iteration
     columns: dict[str, Any] | None = {"mu": mu if problem.count else None}
     while True:
-        problem, iterate, mu = in_new_units(run, problem, *_iterate(run, problem, iterate, mu, columns))
+        problem, iterate, mu = in_new_units(run, problem, *iteration(run, problem, iterate, mu, columns))
         columns = None
 
 
@@ -48,7 +51,7 @@ def _iterate(run: Run, problem: Barrier, iterate: Iterate, mu: float, columns: A
     jammed = 0
     while True:
         try:
-            errors = _check(run, iterate, columns) if columns or errors is None else errors
+            errors = check(run, iterate, columns) if columns or errors is None else errors
         except NewUnits:
             return iterate, schedule.mu
         schedule.review(iterate, errors.worst, MU_FLOOR * tol * min(1.0, errors.dual_scale), errors.worst <= tol)
@@ -101,10 +104,3 @@ def _step(run: Run, schedule: Schedule, iterate: Iterate, least: float) -> Step 
 def _is_jammed(before: Iterate, step: Step) -> bool:
     stuck = step.alpha < JAMMED_ALPHA and step.iterate.theta > JAMMED_THETA * before.theta
     return stuck and largest(before.violation) > NEARLY_FEASIBLE
-
-
-def _check(run: Run, iterate: Iterate, columns: dict[str, Any]) -> Errors:
-    point = iterate.point
-    if not largest(point.gradient):  # then any feasible point is stationary, with no multipliers
-        return run.check(point, np.zeros_like(iterate.y), **columns)
-    return run.check(point, iterate.y, iterate.gradient[: len(point.x)], **columns)

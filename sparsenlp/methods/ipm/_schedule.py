@@ -11,6 +11,7 @@ from sparsenlp.methods.ipm._stepper import Stepper
 from sparsenlp.methods.parts._barrier import Direction, Iterate
 from sparsenlp.run._filter import Filter
 
+MU_FLOOR = 0.1  # of the largest mu that the stopping test allows
 SOLVED = 10.0  # a barrier problem is solved when its error is this many times mu
 CEILING = 1e3  # mu never exceeds this many times the first mean of gap * z
 GAIN_SHARE, MAX_RISE = 0.3, 10.0  # under a shift: the barrier's share of the gain in sight, and the most that mu rises

@@ -3,12 +3,11 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from sparsenlp._ext._vectors import dot, largest
 from sparsenlp._types import Vector
 from sparsenlp.kkt import LowRank
 from sparsenlp.methods.ipm._line_search import LineSearch, Reference, Step, is_negligible
+from sparsenlp.methods.ipm._metric import Metric
 from sparsenlp.methods.parts._barrier import Barrier, Direction, Iterate
 from sparsenlp.methods.parts._limited_memory import LimitedMemory
 from sparsenlp.run._result import Status
@@ -25,9 +24,7 @@ NOISE_RISE, NOISE_THETA = 1e3, 10.0  # how far a step in the noise may exceed th
 RESTORABLE = 1e-4  # from this violation on, a step that is lost in rounding calls for a restoration
 DUAL_SHIFT, DUAL_POWER = 1e-8, 0.25  # for dependent rows: the first times mu to the second
 
-# The same shift for all variables lets a large one move no further than a small one. That rarely matters, but where
-# so many steps have needed a shift, each variable's is divided by the square of its recent magnitude from then on.
-SHIFTED_BEFORE_METRIC, MEMORY = 40, 0.9
+SHIFTED_BEFORE_METRIC = 40  # steps. Until then all variables get the same shift, which leads to better optima.
 
 
 class Watch(NamedTuple):
@@ -55,7 +52,7 @@ class Stepper:
         self._memory = None if exact else LimitedMemory(problem.n, run.options.memory)
         self._watch: Watch | None = None
         self._shortened = self._watched = self._soft = self._shifted = self._minute = 0
-        self._magnitudes = np.ones(problem.n)
+        self._metric = Metric(problem.form)
         problem.kkt.metric = 1.0
         self.negligible = 0  # steps in a row that were lost in rounding
 
@@ -71,10 +68,12 @@ class Stepper:
 
     def factor(self, iterate: Iterate, mu: float, diagonal: Vector | None = None, least_shift: float = 0.0) -> float:
         """Factors the KKT matrix with the right inertia, and returns the shift that it took."""
-        self.problem.assemble(iterate, self.hessian(iterate), diagonal)
+        self.problem.assemble(iterate, hessian := self.hessian(iterate), diagonal)
         if self._shifted >= SHIFTED_BEFORE_METRIC:
-            self._magnitudes = np.maximum(np.maximum(np.abs(iterate.point.x), 1.0), MEMORY * self._magnitudes)
-            self.problem.kkt.metric = self._magnitudes**-2
+            if isinstance(self.problem.kkt.metric, float):
+                self.problem.kkt.forget_shifts()
+            entries = None if isinstance(hessian, LowRank) else hessian
+            self.problem.kkt.metric = self._metric.at(iterate.point.x, entries)
         shift = self.problem.kkt.factor_convex(DUAL_SHIFT * mu**DUAL_POWER, predict=True, least=least_shift)
         self._shifted += shift > least_shift
         return shift

@@ -133,9 +133,17 @@ class Barrier:
             largest(iterate.violation), max(self.dual_error(iterate), off_center) / max(1.0, size / LARGE_MULTIPLIERS)
         )
 
-    def assemble(self, iterate: Iterate, hessian: Vector | LowRank | None, diagonal: Vector | None = None) -> None:
-        """Sets up the KKT matrix at the iterate, with something more on the Hessian's diagonal if that is given."""
+    def assemble(
+        self,
+        iterate: Iterate,
+        hessian: Vector | LowRank | None,
+        diagonal: Vector | None = None,
+        regularization: Vector | None = None,
+    ) -> None:
+        """Sets up the KKT matrix at the iterate, with more on the Hessian's `diagonal` or the rows' if that is given."""
         self._weights, dual = self.kernels.weights(iterate.gap, iterate.z)
+        if regularization is not None:
+            dual += regularization
         primal = self._weights[: self.n]
         self.kkt.assemble(hessian, iterate.point.jacobian, primal if diagonal is None else primal + diagonal, dual)
 
