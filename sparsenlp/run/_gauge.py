@@ -17,7 +17,8 @@ ROUNDING = 4 * 2.0**-52  # of a sum, relative to its terms
 TINY = 1e-150  # a size that stands for zero, and can still be squared
 ZERO = 1e-2  # zero has no digits to get right, so a variable's size is at least this share of its typical magnitude
 CANCELLING = 1e-3  # the weight of terms that cancel each other, beside the slope that they must balance
-LEAST_ERROR = 1e-13  # that weight rises with a tolerance which would ask for less than this share of the terms
+SWOLLEN = 1e3  # a row's terms count up to this many times their size at the start. Beyond, they only excuse rounding.
+LEAST_ERROR = 1e-13  # whatever the tolerance, no error need be less than this share of the terms
 MODEST = 0.25  # the quantile of the variables' stakes in the objective that serves those which have none
 RESTING = 1e-2  # a variable this near a bound has no say in that, since its price may be a penalty
 NEGLIGIBLE = 1e-9  # a stake this much below the objective is lost in its rounding, at the default tolerance
@@ -70,6 +71,12 @@ def rough_error(form: Form, point: Point, y: Vector) -> float:
     return max(errors[0], errors[1] / max(1.0, largest(point.gradient)))
 
 
+def row_ceilings(form: Scaled, units: Units, point: Point) -> Vector:
+    """From the first point: the most that each row's size can be, unscaled. Iterates that run away do not raise it."""
+    terms = form.rows.times(np.abs(point.jacobian), np.maximum(np.abs(point.x), units.magnitude / form.unit))
+    return SWOLLEN * np.maximum((terms + nearest_bound(point.c, form.cl, form.cu)) / form.row_scale, 1.0)
+
+
 class Gauge:
     """Measures the iterates of one form. Taking the sizes costs a gradient, so old ones serve until they matter.
 
@@ -80,7 +87,8 @@ class Gauge:
     bent_slopes, bent_entries   how much the gradient and the Jacobian change when the variables move by their sizes
     """
 
-    def __init__(self, form: Scaled, units: Units, options: Options, point: Point, y: Vector) -> None:
+    def __init__(self, form: Scaled, units: Units, options: Options, ceilings: Vector, point: Point, y: Vector) -> None:
+        self._ceilings = ceilings * form.row_scale
         self.form, self._units, self._tol = form, units, options.tol
         self._near = NEAR * max(options.tol, options.acceptable_tol)
         self._weight = max(CANCELLING, min(1.0, LEAST_ERROR / options.tol))
@@ -144,6 +152,7 @@ class Gauge:
             entries += self.bent_entries
         # A row that must equal zero may have no terms left at the solution. It is then judged by those of the floors.
         row_size = np.maximum(np.maximum(terms, (bound == 0) * form.rows.peaks(entries, floor)), TINY)
+        row_size = np.minimum(row_size, np.maximum(self._ceilings, LEAST_ERROR / self._tol * row_size))
 
         wide = np.minimum(np.maximum(size, typical), width)
         stakes = (slopes + self.bent_slopes * (wide / size)) * wide

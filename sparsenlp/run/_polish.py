@@ -63,7 +63,7 @@ class Polish:
                 self._in_objective(point, candidate),
                 gauge.flatness,
                 self._in_rows(gauge, point, candidate) if fast else 0.0,
-                _in_given_units(point, candidate) / (ABSOLUTE * self._tol),
+                in_given_units(point, candidate) / (ABSOLUTE * self._tol),
                 _in_traces(gauge, point, candidate.scaled_y, candidate.scaled_residual),
             )
             if falling or doubt < PROGRESS * self._doubt:
@@ -86,7 +86,8 @@ class Polish:
         return max(miss, candidate.errors.violation / FEASIBLE) / self._tol
 
 
-def _in_given_units(point: Point, candidate: Candidate) -> float:
+def in_given_units(point: Point, candidate: Candidate) -> float:
+    """The larger of the violation and the stationarity, as solvers without units of their own measure them."""
     form, given, residual = candidate.form, candidate.form.inner, candidate.scaled_residual
     room = np.minimum(1.0, np.where(residual > 0, candidate.x - given.lb, given.ub - candidate.x))
     scale = form.unit * form.objective_scale

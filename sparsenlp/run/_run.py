@@ -14,12 +14,12 @@ from sparsenlp.model._form import Form, Given, Point, empty_pattern
 from sparsenlp.model._functions import PatternGrew
 from sparsenlp.model._reformulations import Scaled, WithoutFixed
 from sparsenlp.run._divergence import Divergence
-from sparsenlp.run._gauge import PROBE, Errors, Gauge
+from sparsenlp.run._gauge import PROBE, Errors, Gauge, row_ceilings
 from sparsenlp.run._iteration import Iteration
 from sparsenlp.run._log import print_iteration
 from sparsenlp.run._noise import Stagnation, multipliers_in_noise
 from sparsenlp.run._options import Options
-from sparsenlp.run._polish import Polish
+from sparsenlp.run._polish import Polish, in_given_units
 from sparsenlp.run._presolve import Presolved, presolved
 from sparsenlp.run._result import Status
 from sparsenlp.run._start import pushed_point
@@ -28,6 +28,7 @@ from sparsenlp.run._units import REACH, Hints, Units
 
 Callback = Callable[[Iteration], object]
 Method = Callable[["Run"], NoReturn]
+GROSS = 1e3  # acceptable_tols: with such errors in the user's own units, a point is not acceptable whatever its sizes
 OPTIMAL = "the optimality conditions hold to the tolerance"
 LINES_PER_HEADER = 20
 
@@ -196,10 +197,10 @@ class Run:
         else:
             self.form = form = Scaled(reduced, np.ones(reduced.n), 1.0, reduced.row_scale)
         point, y = form.scale_point(unscaled), y * form.objective_scale / form.row_scale
-        self.gauge, self._stagnation = (
-            Gauge(form, units, self.options, point, y),
-            Stagnation(form.hessian_pattern is not None),
-        )
+        if self.start is None:
+            self._ceilings = row_ceilings(form, units, point)
+        self.gauge = Gauge(form, units, self.options, self._ceilings, point, y)
+        self._stagnation = Stagnation(form.hessian_pattern is not None)
         if self.start is None:
             self.divergence = Divergence(units.unit, form.inner_point(point), self.gauge.stake / form.objective_scale)
             residual = form.lagrangian_gradient(point, y)
@@ -247,7 +248,10 @@ class Run:
         candidate = self._candidate(point, y, residual, errors)
         good = errors.worst <= max(options.tol, options.acceptable_tol)
         self._saddle = good and is_minimum is not None and not is_minimum()
-        verdict = judge.see(candidate, self._saddle)
+        gross = (
+            good and errors.worst > options.tol and in_given_units(point, candidate) > GROSS * options.acceptable_tol
+        )
+        verdict = judge.see(candidate, self._saddle or gross)
         line = self._log(candidate, columns)
         interrupted = self._callback is not None and self._call_back(line, candidate)
         curved = largest(self.gauge.bent_slopes) > 0  # a linear objective has no scale of its own to hide

@@ -98,13 +98,13 @@ class Judge:
         beaten = best.errors.violation <= self._options.tol and best.f < closest.f - CLEARLY * abs(closest.f)
         return None if beaten and best.f < closest.f - closest.gap else closest
 
-    def see(self, candidate: Candidate, saddle: bool = False) -> Status | None:
-        """OPTIMAL for this candidate, ACCEPTABLE for the closest one, or None to go on. A saddle is neither."""
+    def see(self, candidate: Candidate, refused: bool = False) -> Status | None:
+        """OPTIMAL for this candidate, ACCEPTABLE for the closest one, or None to go on. A refused one is neither."""
         errors, options = candidate.errors, self._options
         self.last = candidate
         if self.best is None or self._rank(candidate) <= self._rank(self.best):
             self.best = candidate
-        if saddle:
+        if refused:
             return None
         if self.closest is None or errors.worst <= self.closest.errors.worst:
             self.closest = candidate

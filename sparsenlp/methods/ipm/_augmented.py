@@ -47,7 +47,7 @@ class Augmented:
 
     @property
     def regularization(self) -> Vector:
-        return self.delta * self._soft
+        return np.where(self._soft, self.delta, 0.0)
 
     def residual(self, iterate: Iterate) -> Vector:
         """Zero where y is the subproblem's own estimate."""

@@ -140,7 +140,7 @@ class Barrier:
         diagonal: Vector | None = None,
         regularization: Vector | None = None,
     ) -> None:
-        """Sets up the KKT matrix at the iterate, with more on the Hessian's `diagonal` or the rows' if that is given."""
+        """Sets up the KKT matrix at the iterate, with any additions to the diagonals of the Hessian and the rows."""
         self._weights, dual = self.kernels.weights(iterate.gap, iterate.z)
         if regularization is not None:
             dual += regularization
