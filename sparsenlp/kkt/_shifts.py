@@ -5,7 +5,7 @@ from collections.abc import Iterator
 FIRST, SMALLEST, LARGEST = 1e-4, 1e-20, 1e40  # of the shifts, as Wächter and Biegler have them
 DECAY, MAX_DECAYS = 3.0, 5  # the first guess is the last shift over a power of this, up to that one
 BLIND_GROWTH, NEAR_GROWTH, GROWTH = 100.0, 4.0, 10.0  # after a miss: without a last shift, twice near it, and then
-SINGULAR_BEFORE_ASSUMED, SINGULAR_RECHECK = 3, 12  # matrices in a row, after which a dual shift is applied untried
+SINGULAR_RECHECK = 12  # matrices: once one needs a dual shift, it is applied untried to so many
 
 
 class ShiftHistory:
@@ -19,7 +19,7 @@ class ShiftHistory:
 
     @property
     def expects_singular(self) -> bool:
-        return self._singular >= SINGULAR_BEFORE_ASSUMED
+        return self._singular > 0
 
     def candidates(self, predict: bool, least: float) -> Iterator[float]:
         """Rising shifts from `least`. With `predict`, zero is left out while the recent matrices had no use for it."""

@@ -137,6 +137,10 @@ class Gauge:
             stationarity = max(stationarity, clear_gap / room, slope / (SLOPE_ALLOWANCE * slope_room))
         return Errors(violation, stationarity, dual_scale, gap, slope, miss)
 
+    def violation_far_out(self, point: Point, errors: Errors) -> float:
+        """Against the rows' whole terms, however they have swollen: what counts on the way to infinity."""
+        return errors.violation if self._swollen is None else largest(self.form.excess(point.c) / self._swollen)
+
     def renew(self, point: Point, y: Vector, stale: float = STALE) -> None:
         """Takes the sizes at a differentiated point, and the curvature too if it was taken more than `stale` away."""
         form, magnitude, weight = self.form, np.abs(point.x), self._weight
@@ -152,7 +156,9 @@ class Gauge:
             entries += self.bent_entries
         # A row that must equal zero may have no terms left at the solution. It is then judged by those of the floors.
         row_size = np.maximum(np.maximum(terms, (bound == 0) * form.rows.peaks(entries, floor)), TINY)
-        row_size = np.minimum(row_size, np.maximum(self._ceilings, LEAST_ERROR / self._tol * row_size))
+        self._swollen = row_size if (row_size > self._ceilings).any() else None
+        if self._swollen is not None:
+            row_size = np.minimum(row_size, np.maximum(self._ceilings, LEAST_ERROR / self._tol * row_size))
 
         wide = np.minimum(np.maximum(size, typical), width)
         stakes = (slopes + self.bent_slopes * (wide / size)) * wide

@@ -266,7 +266,8 @@ class Run:
             raise Stop(Status.STALLED, "the errors have stopped falling")
         if interrupted:
             raise Stop(Status.INTERRUPTED, "the callback asked to stop")
-        ray = self.divergence.ray(self.reduced, form.inner_point(point), errors.violation, judge.feasible)
+        violation = self.gauge.violation_far_out(point, errors)
+        ray = self.divergence.ray(self.reduced, form.inner_point(point), violation, judge.feasible)
         if ray is not None:
             runaway = self._problem.variable_name(
                 int(

@@ -34,6 +34,8 @@ VANISHED = 1e-4
 NEGLIGIBLE = 1e-7
 # A relaxation only shows the way, and its last digits are slow to come where both members vanish.
 ROUGH = 1e-4
+# A relaxation whose x grows by this factor is left as if it were unbounded, since the proof may take all the iterations.
+ASTRAY = 1e12
 _SPENT = Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED
 
 
@@ -44,6 +46,7 @@ class _Solves:
         self._solve, self._problem, self._options, self._callback = solve, problem, options, callback
         self._began, self._done = time.perf_counter(), list[Result]()
         self._history: list[Iteration] = []
+        self._bound, self._astray = np.inf, False
 
     def run(self, problem: Problem, roughly: bool = False) -> Result:
         left = {"verbose": False, "max_iter": max(self._options["max_iter"] - len(self._history), 0)}
@@ -51,8 +54,11 @@ class _Solves:
             left["time_limit"] = max(limit - (time.perf_counter() - self._began), 0.0)
         if roughly:
             left["tol"] = max(self._options["tol"], ROUGH)
-        self._done.append(self._solve(problem, callback=self._show, **self._options | left))
-        return self._done[-1]
+        self._bound = ASTRAY * np.abs(problem.x0).max(initial=1.0) if roughly else np.inf
+        self._done.append(result := self._solve(problem, callback=self._show, **self._options | left))
+        if self._astray and result.status is Status.INTERRUPTED:
+            result.status = Status.UNBOUNDED
+        return result
 
     def _show(self, line: Iteration) -> object:
         assert line.x is not None and line.y is not None
@@ -60,7 +66,11 @@ class _Solves:
         self._history.append(line._replace(x=None, y=None))
         if self._options["verbose"]:
             print_iteration(line, header=line.nit % 20 == 0)
-        return self._callback and self._callback(line)
+        self._astray = False
+        if self._callback and ((answer := self._callback(line)) is True or answer is np.True_):
+            return True
+        self._astray = bool(line.violation <= ROUGH and np.abs(line.x).max() > self._bound)
+        return self._astray
 
     def total(self, result: Result) -> Result:
         """The result, with the work of all the solves."""

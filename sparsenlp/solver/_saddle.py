@@ -15,10 +15,8 @@ from sparsenlp.run._stopping import Candidate
 
 NEGLIGIBLE_CURVATURE = 1e-6  # relative to the Hessian's largest entry
 STIFF = 1e12  # the weight that holds an active bound or constraint
-LEAST_FORCE, PRESSED = (
-    1e-6,
-    100.0,
-)  # a bound is active if its multiplier exceeds the first, and the second times its gap
+PIVOT_THRESHOLD = 1e-8  # beside such weights, a strict one would delay most pivots
+LEAST_FORCE, PRESSED = 1e-6, 100.0  # an active bound's multiplier exceeds the first, and the second times its gap
 BACKTRACKING = 0.25  # from one trial along the direction to the next
 KEPT, VISIBLE = 0.25, 1e-9  # a trial must gain this share of what the curvature promises, and that of the objective
 STRAY = 0.5  # of its length, the most that it may violate a row by
@@ -34,7 +32,8 @@ def way_down(run: Run, stationary: Candidate) -> Vector | None:
         return None
     held = _held(x, form.lb, form.ub, -stationary.scaled_residual)
     held_rows = _held(point.c, form.cl, form.cu, y) | (form.cl == form.cu)
-    kkt, dual = run.kkt(form.hessian_pattern, form.jacobian_pattern), np.where(held_rows, 1 / STIFF, STIFF**2)
+    kkt = run.kkt(form.hessian_pattern, form.jacobian_pattern, PIVOT_THRESHOLD)
+    dual = np.where(held_rows, 1 / STIFF, STIFF**2)
     if form.hessian_pattern is None:
 
         def times(v: Vector) -> Vector:

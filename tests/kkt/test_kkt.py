@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 from sparsenlp._ext._vectors import Products, dot, largest
 from sparsenlp._ledger import Ledger
@@ -102,3 +103,19 @@ def test_products_check_their_arrays():
     for wrong in np.ones(4), np.ones(3, dtype=np.int64), np.ones(6)[::2]:
         with pytest.raises(ValueError):
             rows.times(values, wrong)
+
+
+def test_a_loose_threshold_takes_any_pivot_before_it_delays_many():
+    """The ordering suits a Hessian that then all but vanishes, as a barrier's does."""
+    side = 90
+    step = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(side, side + 1))
+    J = sp.hstack([sp.kron(step, sp.eye_array(side)), sp.kron(sp.eye_array(side), step)]).tocsr().tocoo()
+    m, n = J.shape
+    layout = Layout(compress(n, np.arange(n), np.arange(n))[0], compress(m, J.row, J.col)[0])
+    kkt, b = KKTSystem(layout, Ledger(), threshold=1e-8), np.append(np.zeros(n), np.ones(m))
+    kkt.assemble(np.ones(n), J.data)
+    kkt.factor(stop_early=True)
+    planned = kkt._solver.statistics()["flops"]
+    kkt.assemble(np.full(n, 1e-11), J.data)
+    assert kkt.factor(stop_early=True) == (n, m, 0) and kkt._solver.statistics()["flops"] < 1.3 * planned
+    assert J @ kkt.solve(b)[:n] == pytest.approx(1)

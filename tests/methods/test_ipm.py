@@ -127,7 +127,7 @@ def test_auto_goes_on_from_the_best_point(monkeypatch, status):
     seen = []
     result = sparsenlp.solve((model := hs007()).problem(), callback=seen.append)
     model.check(result)
-    assert result.methods == ("ipm", "elastic") and seen[2].x.tolist() == [0.0, 1.7]
+    assert result.methods == ("ipm", "ipm", "elastic") and seen[4].x.tolist() == [0.0, 1.7]
 
 
 def test_the_first_multipliers_are_the_least_squares_ones_on_a_fine_mesh():

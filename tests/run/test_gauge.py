@@ -5,6 +5,8 @@ import pytest
 from scipy import optimize
 
 from sparsenlp import Model, solve
+from sparsenlp.run._options import Options
+from sparsenlp.run._run import Run
 
 
 @pytest.mark.parametrize("in_body", [False, True])
@@ -121,3 +123,33 @@ def test_a_fit_whose_parameters_differ_by_decades():
     model.minimize(((p[0] * np.exp(-p[1] * t) - data) ** 2).sum())
     right = optimize.least_squares(lambda q: q[0] * np.exp(-q[1] * 1e5 * t) - 1e9 * data, [1, 2], xtol=1e-14).x
     np.testing.assert_allclose(solve(model).x, right * [1e-9, 1e5], rtol=1e-6)
+
+
+def begun(model):
+    run = Run(model._problem(), Options({"scaling": False}), None, {})
+    return run, run.begin()[0]
+
+
+def check_at(run, form, x):
+    form.differentiate(point := form.evaluate(np.array(x)))
+    run.gauge.renew(point, np.zeros(form.m))
+    return run.check(point, np.zeros(form.m))
+
+
+def test_iterates_that_run_away_do_not_loosen_the_rows():
+    model = Model()
+    x = model.variable(2, start=1)
+    model.constraint(x[0] - x[1] == 0)
+    assert check_at(*begun(model), [1e9, 1e9 + 1]).violation > 1e-5
+
+
+def test_a_steep_slope_in_the_users_units_is_not_acceptable():
+    def judged(weight):
+        model = Model()
+        x = model.variable(start=1)
+        model.minimize(weight * ((x - 2) ** 2 + 1))
+        run, form = begun(model)
+        assert 1e-8 < check_at(run, form, [2 + 2e-7]).worst < 1e-6
+        return run.judge.acceptable()
+
+    assert judged(1.0) and not judged(1e8)

@@ -11,6 +11,10 @@ static const double RELAXED_LIMITS[] = {1e5, 1e9};
 /* Delays are too costly beyond this many times the planned flops, plus those of a fraction of a second. */
 static const double DELAY_FACTOR = 10, DELAY_FLOPS = 2e9;
 
+/* A caller who limits the inertia and allows multipliers this large checks its own solves, and wants speed. Once delays
+ * add that share of the flops and a few more, nearly any pivot will do, until the caller changes the threshold. */
+static const double HASTY_LIMIT = 1e7, HASTY_SHARE = 0.25, HASTY_FLOPS = 2e8, ANY_MULTIPLIER = 1e14;
+
 static double matching_flops(const snlp_symbolic *s) { return MATCHING_FLOPS * (double)s->pattern.start[s->pattern.n]; }
 
 snlp_status snlp_attempt(snlp_factor *f, snlp_rule rule, const double *shift, double delay_budget) {
@@ -51,6 +55,16 @@ static snlp_status attempt_relaxing(snlp_factor *f, snlp_rule rule) {
     return snlp_attempt(f, rule, NULL, INFINITY);
 }
 
+static snlp_status attempt_hastily(snlp_factor *f, snlp_rule rule) {
+    const double budget = HASTY_SHARE * f->symbolic->flops + HASTY_FLOPS;
+    if (f->relaxed_limit < ANY_MULTIPLIER) {
+        const snlp_status status = snlp_attempt(f, rule, NULL, budget);
+        if (status != SNLP_TOO_LARGE && status != SNLP_SINGULAR) return status;
+    }
+    rule.limit = f->relaxed_limit = snlp_larger(rule.limit, ANY_MULTIPLIER);
+    return snlp_attempt(f, rule, NULL, INFINITY);
+}
+
 /* The scaling of a matching avoids most delays. It is used where it is cheap beside the factorization, and from the
  * first time that delays cost more than it would. */
 snlp_status snlp_refactor_under(snlp_factor *f, const double *values, snlp_rule rule) {
@@ -62,6 +76,7 @@ snlp_status snlp_refactor_under(snlp_factor *f, const double *values, snlp_rule 
     snlp_status status = snlp_team_hire(&f->team, f->options.threads);
     if (!status) status = snlp_scale(&f->scaling, values, f->options.limit, matches ? SNLP_MODERATE_OCTAVES : 0);
     if (status) return status;
+    if (rule.limit >= HASTY_LIMIT && f->options.max_negative >= 0 && !rule.control) return attempt_hastily(f, rule);
     if (!matches) {
         status = snlp_attempt(f, rule, NULL, s->flops / 2 + matching_flops(s));
         if (status != SNLP_TOO_LARGE) return status;

@@ -20,6 +20,10 @@ HELD = 0.8  # of the mean of gap * z: the mu that is fixed when the free mode ma
 MARGIN = 1e-5  # of the error: the least that counts as such progress
 CORRECTED = 0.9  # a corrector must allow this share of the probe's step, or else it points the wrong way
 
+# The probe cannot see that a curved inequality's multiplier, which falls with mu, is all that gives the steps its
+# curvature. So far from a solution mu keeps this share of the mean of gap * z.
+LEAST_KEPT = 1e-3
+
 
 def lowered(mu: float, floor: float) -> float:
     return max(floor, min(LOWERING * mu, mu * math.sqrt(mu)))
@@ -31,12 +35,13 @@ class Schedule:
     def __init__(self, stepper: Stepper, first: Iterate, mu: float, adaptive: bool) -> None:
         self.problem, self.stepper, self.mu = stepper.problem, stepper, mu
         self._adaptive = self._free = adaptive and self.problem.count > 0
-        self._progress = Filter()
-        self._floor, self._ceiling = 0.0, CEILING * first.mean
+        self._progress, form = Filter(), self.problem.form
+        self._curved = bool((~form.linear_rows & (form.cl < form.cu)).any())
+        self._floor, self._ceiling, self._error = 0.0, CEILING * first.mean, math.inf
 
     def review(self, iterate: Iterate, error: float, floor: float, optimal: bool) -> None:
         """Chooses the mode, and lowers a fixed mu whose barrier problem is solved, as it is at an `optimal` point."""
-        problem, stepper, self._floor = self.problem, self.stepper, floor
+        problem, stepper, self._floor, self._error = self.problem, self.stepper, floor, error
         if not problem.count:
             self.mu = floor
         if stepper.watching:
@@ -81,6 +86,8 @@ class Schedule:
         problem = self.problem
         reached = problem.kernels.mean_product(iterate.gap, iterate.z, affine.gap, affine.z, *affine.lengths(1.0))
         mu = min(abs(reached) / iterate.mean, 1.0) ** 3 * iterate.mean
+        if self._curved:
+            mu = max(mu, min(LEAST_KEPT, self._error) * iterate.mean)
         if not problem.kkt.shift:
             return mu
         # Where the problem is not convex, gap * z says nothing of how much is left to gain. A barrier far below the
