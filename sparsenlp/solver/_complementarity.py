@@ -34,7 +34,7 @@ VANISHED = 1e-4
 NEGLIGIBLE = 1e-7
 # A relaxation only shows the way, and its last digits are slow to come where both members vanish.
 ROUGH = 1e-4
-# A relaxation whose x grows by this factor is left as if it were unbounded, since the proof may take all the iterations.
+# A relaxation whose x grows by this factor counts as unbounded, since the proof may take all the iterations.
 ASTRAY = 1e12
 _SPENT = Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED
 
@@ -62,6 +62,7 @@ class _Solves:
 
     def _show(self, line: Iteration) -> object:
         assert line.x is not None and line.y is not None
+        far = line.violation <= ROUGH and np.abs(line.x).max() > self._bound
         line = line._replace(nit=len(self._history), x=line.x[: self._problem.n], y=line.y[: self._problem.m])
         self._history.append(line._replace(x=None, y=None))
         if self._options["verbose"]:
@@ -69,7 +70,7 @@ class _Solves:
         self._astray = False
         if self._callback and ((answer := self._callback(line)) is True or answer is np.True_):
             return True
-        self._astray = bool(line.violation <= ROUGH and np.abs(line.x).max() > self._bound)
+        self._astray = bool(far)
         return self._astray
 
     def total(self, result: Result) -> Result:
