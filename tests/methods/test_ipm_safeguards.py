@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from sparsenlp import Model, solve
-from sparsenlp.methods.ipm import _main, _schedule, _stepper
+from sparsenlp import Model, problems, solve
+from sparsenlp.methods.ipm import _first_iterate, _main, _schedule, _stepper
 from sparsenlp.run._gauge import Errors
 from sparsenlp.run._options import Options
 
@@ -123,3 +123,12 @@ def test_the_multipliers_of_the_bounds_reach_a_warm_start():
         first.z = z
         solve(model, "ipm", warm_start=first, mu_init=1e-4, max_iter=0, callback=seen.append)
     assert seen[0].x[0] < 0.1 * seen[1].x[0]
+
+
+def test_a_warm_start_after_a_large_change_gets_a_strong_barrier(monkeypatch):
+    model = problems.opf(1300)
+    first = solve(model)
+    model["demand"].value = 1.1 * model["demand"].value
+    strong = solve(model, "ipm", warm_start=first)
+    monkeypatch.setattr(_first_iterate, "WARM_RISE", 0.0)
+    assert strong.success and strong.nit < min(solve(model, "ipm", warm_start=first).nit, solve(model).nit)

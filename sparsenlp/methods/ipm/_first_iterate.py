@@ -19,7 +19,8 @@ WALL_PUSH = 50  # times bound_push: a start on the edge of a range says little a
 PIVOT_THRESHOLD = 1e-8  # refinement mends what so loose a threshold spoils, and raises it if it cannot
 
 WARM_PUSH = 1e-9  # only enough for the barrier to exist
-WARM_MU, WARM_MU_RANGE = 1e-2, (1e-10, 1e-3)  # a warm start's mu is this share of its error, within that range
+WARM_MU, WARM_MU_RANGE = 1e-2, (1e-10, COLD_MU)  # a warm start's mu is this share of its error, within that range
+WARM_RISE = 3.0  # times a large error is the share instead, since many bounds must then change sides
 WARM_ROOM = 0.25  # of its range, the most that a variable moves
 WARM_SPREAD = 1e2  # how far above mu a product of gap and multiplier may stay
 
@@ -77,7 +78,8 @@ def _warm(problem: Barrier, point: Point, y: Vector, z: Vector | None, mu: float
     """Moves each gap or multiplier, whichever is smaller, until their product reaches a mu that suits the errors."""
     form, n = problem.form, problem.n
     if mu is None:
-        mu = min(max(WARM_MU * rough_error(form, point, y), WARM_MU_RANGE[0]), WARM_MU_RANGE[1])
+        error = rough_error(form, point, y)
+        mu = min(max(error * max(WARM_MU, WARM_RISE * error), WARM_MU_RANGE[0]), WARM_MU_RANGE[1])
     gradient = problem.lagrangian_gradient(point, y)
     if z is not None:  # each of the two estimates knows of a bound that the other may miss
         gradient[:n] = np.where(np.abs(z) > np.abs(gradient[:n]), -z, gradient[:n])
