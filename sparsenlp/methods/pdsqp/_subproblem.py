@@ -15,7 +15,8 @@ from sparsenlp.run._stopping import Stop
 
 LEAST_CURVATURE = 1e-8  # lambda_min
 EXACT, INEXACT = 1e-9, 1e-4  # the subproblem's tolerances, relative to the residuals of the iterate
-HASTY_ROUNDS = 7  # of block pivoting, in `auto`: beyond them, a warm ipm is the faster way
+HASTY_ROUNDS, HASTY_IDLE = 16, 3  # of block pivoting in `auto`, and without fewer faults; then a warm ipm is faster
+HASTY_GROWTH = 2  # it is also if the faults grow beyond this multiple of the first ones
 TRUSTED_DISTANCE = 1e-3  # from a bound that a warm start's multiplier may call active
 LEAST_RESIDUAL, LEAST_TOLERANCE = 1e-8, 1e-11  # below these, rounding errors keep the subproblem from following
 FAR_TOO_LONG = 10.0  # times the longest step: such a direction is computed again, with damping
@@ -128,13 +129,22 @@ class Subproblem:
         self._settled = bool(shifted) and np.array_equal(qp.state, working_set)
         return d
 
+    def _settles_soon(self) -> bool:
+        faults: list[int] = []
+        while not self.qp.pivot(1):
+            faults.append(self.qp.engine.faults)
+            idle = len(faults) - 1 - faults.index(min(faults))
+            if len(faults) >= HASTY_ROUNDS or idle >= HASTY_IDLE or faults[-1] > HASTY_GROWTH * (faults[0] + 1):
+                return False
+        return True
+
     def _solve(self, y: Vector) -> Direction:
         qp, tolerance = self.qp, max(1e-2 * self.qp.engine.dual_tolerance, LEAST_TOLERANCE)
         qp.w[:] = qp.center
         qp.w[qp.y] = y
         if self._hasty:
             qp.convexify()
-            if not qp.pivot(HASTY_ROUNDS):
+            if not self._settles_soon():
                 raise Stop(Status.STALLED, "the active set has changed too much for SQP to pay")
         elif len(qp.w) > SMALL:
             self._large.solve(y, tolerance, self._share)
