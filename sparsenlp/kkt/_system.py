@@ -39,6 +39,7 @@ class Layout:
         self.pattern = Pattern(start, indices)
         self.diagonal_position = start[:-1]
         self.analysis: Analysis | None = None
+        self.entries = 0  # of the first factor that had the right inertia
 
     def serves(self, hessian: Pattern, jacobian: Pattern, backend: str) -> bool:
         pairs = zip(self._sources, (*hessian, *jacobian), strict=True)
@@ -117,6 +118,8 @@ class KKTSystem:
                 dual = min(100 * dual, MAX_DUAL_SHIFT) if dual else dual_shift
                 inertia = self.factor(shift, dual, stop_early=True)
             if inertia == (self.n, self.m, 0):
+                assert self._solver is not None
+                self.layout.entries = self.layout.entries or self._solver.nnz
                 self._history.record(shift, dual > 0)
                 self._ledger.counts["convexifications"] += shift > 0
                 return shift

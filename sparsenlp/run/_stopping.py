@@ -1,6 +1,7 @@
 """The one stopping test, on the user's unscaled problem, and the memory of the best points."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -141,14 +142,21 @@ class Judge:
 class Patience:
     """Says when a method should make way for another: its iterations are spent, or it has long made no progress."""
 
-    def __init__(self, iterations: int, troubles: float = math.inf) -> None:
-        """So many iterations may be shifted, short or part of a restoration, and more while the errors fall fast."""
-        self._left, self._troubles, self._idle, self._unhalved = iterations, troubles, 0, 0
+    def __init__(self, iterations: int, troubles: float = math.inf, has_remedy: Callable[[], bool] = bool) -> None:
+        """If there is a remedy, only so many `troubles` are borne, unless the errors fall fast. Those are iterations
+        that are shifted, short or part of a restoration."""
+        self._left, self._troubles, self._has_remedy, self._idle, self._unhalved = (
+            iterations,
+            troubles,
+            has_remedy,
+            0,
+            0,
+        )
         self._filter, self._least_error = Filter(), math.inf
 
     @property
     def troubled(self) -> bool:
-        return self._troubles <= 0 and self._unhalved > CONVERGING
+        return self._troubles <= 0 and self._unhalved > CONVERGING and self._has_remedy()
 
     def is_spent(self, candidate: Candidate, line: Iteration) -> bool:
         f, errors = candidate.f, candidate.errors

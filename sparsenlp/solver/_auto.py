@@ -1,6 +1,5 @@
 """`auto`: chooses a method, goes on with another when it fails, and leaves saddle points."""
 
-import math
 from collections.abc import Iterator
 from typing import NoReturn
 
@@ -19,6 +18,7 @@ from sparsenlp.solver._verdicts import FeasibleAfterAll, checked
 
 WARM_SQP_ITERATIONS = 30  # a re-solve that needs more is no small change
 MAX_TROUBLES = 100  # shifted, short or restoring iterations; more suggest rows that are degenerate
+COSTLY_FILL = 200  # entries of L per variable, from which a Newton step costs dozens of limited-memory ones
 LEAST_SHARE = 100  # iterations; fewer are not worth starting a method for
 RECENTRING_MU = 1e-6  # a stall near a solution often comes of a barrier that fell too soon: this one frees the iterates
 KINK_TRIALS = 15  # one of the last line searches this long suggests a kink, whose curvature only secants can see
@@ -70,11 +70,18 @@ def _attempts(run: Run) -> Iterator[Stop]:
             yield stop
         run.restart(x0, y0, warm=True)
     reserve = exact and run.constraints > 0 and not run.options.stabilized
-    patience = Patience(share_of(0.5), MAX_TROUBLES if reserve else math.inf)
+    patience = Patience(share_of(0.5), MAX_TROUBLES, lambda: reserve or _secants_are_cheap(run))
     yield (stop := _attempt(run, "ipm", patience))
-    if patience.troubled:
-        yield stabilized()
-        afresh()
+    if troubled := patience.troubled:
+        if reserve:
+            yield stabilized()
+            afresh()
+        else:  # secants see the shape of a wavy objective, where its Hessian sees only the waves
+            from_best()
+            stop = attempt("ipm", 0.2, hessian="limited-memory", stabilized=False)
+            if stop.status not in (*SETBACKS, Status.OPTIMAL):
+                yield stop
+            from_best()
         yield (stop := attempt("ipm", 0.6))
     if isinstance(stop, FeasibleAfterAll):
         run.restart(stop.x, 0 * y0)
@@ -86,7 +93,7 @@ def _attempts(run: Run) -> Iterator[Stop]:
     if (best := run.judge.best) is not None and run.judge.seen_feasible:
         run.restart(best.x, best.y, warm=True)
         yield attempt("ipm", 0.1, mu_strategy="monotone", mu_init=RECENTRING_MU)
-    if reserve and not patience.troubled:
+    if reserve and not troubled:
         yield stabilized()
     from_best()
     if exact:
@@ -104,6 +111,13 @@ def _attempts(run: Run) -> Iterator[Stop]:
             yield attempt("ipm", 0.1)
         except Undefined:
             continue
+
+
+def _secants_are_cheap(run: Run) -> bool:
+    form = run.form
+    if run.constraints or form.hessian_pattern is None:
+        return False
+    return run.layout(form.hessian_pattern, form.jacobian_pattern).entries > COSTLY_FILL * form.n
 
 
 def _elsewhere(run: Run, x0: Vector, spread: float, number: int) -> Vector:

@@ -99,3 +99,15 @@ def test_the_barrier_does_not_collapse_while_it_alone_gives_curvature(monkeypatc
     monkeypatch.setattr(_schedule, "LEAST_KEPT", 0.0)
     assert kept.fun == pytest.approx(1, abs=1e-6)
     assert kept.history[1].mu > 1e-4 and solve(model, "ipm").history[1].mu < 1e-8
+
+
+def test_secants_get_a_turn_on_a_wavy_objective_whose_factor_is_costly(monkeypatch):
+    n, model = 400, Model()
+    x, index = model.variable(n, start=np.arange(1.0, n + 1)), np.arange(n)
+    sums = x + x[(3 * index + 1) % n] + x[(7 * index + 4) % n]
+    model.minimize((sums**2 + 4 * np.cos(sums)).sum())
+    newton = solve(model)
+    monkeypatch.setattr(_auto, "COSTLY_FILL", 10)
+    mixed = solve(model)
+    assert newton.methods == ("ipm",) and len(mixed.methods) == 3 and mixed.status == "optimal"
+    assert mixed.counts["hessians"] < 0.8 * newton.counts["hessians"] and mixed.fun < 1.01 * newton.fun
