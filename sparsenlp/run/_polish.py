@@ -15,6 +15,7 @@ from sparsenlp.run._gauge import PROBE, TINY, Gauge
 from sparsenlp.run._stopping import Candidate
 
 MAX_STEPS, MAX_IDLE = 50, 2  # at one objective, and in a row without progress
+MAX_IDLE_IN_SIGHT = 15  # the latter while errors show in the user's own units, where they often fall unevenly
 PROGRESS = 0.7  # what one step must leave of the doubt, at most
 FALLING, BEATEN = 1e-8, 1e-6  # relative falls of the objective: one is progress too, one refutes the last point
 DEEPER = 1e-3  # the factor by which each step may lower the barrier
@@ -40,7 +41,7 @@ class Polish:
     def clear(self) -> None:
         self.answer: Candidate | None = None
         self.depth = 1.0  # of the barrier, relative to that which the test asks for
-        self._steps, self._idle, self._doubt = 0, 0, math.inf
+        self._steps, self._idle, self._doubt, self._plain = 0, 0, math.inf, 0.0
 
     def is_done(self, gauge: Gauge, point: Point, candidate: Candidate, passed: bool) -> bool:
         """Sees each iterate, and whether it passed the test."""
@@ -63,16 +64,16 @@ class Polish:
                 self._in_objective(point, candidate),
                 gauge.flatness,
                 self._in_rows(gauge, point, candidate) if fast else 0.0,
-                in_given_units(point, candidate) / (ABSOLUTE * self._tol),
+                plain := in_given_units(point, candidate) / (ABSOLUTE * self._tol),
                 _in_traces(gauge, point, candidate.scaled_y, candidate.scaled_residual),
             )
             if falling or doubt < PROGRESS * self._doubt:
                 self._idle = 0
             if beaten or doubt <= self._doubt:
-                self.answer, self._doubt = candidate, doubt
+                self.answer, self._doubt, self._plain = candidate, doubt, plain
             if doubt <= 1:
                 return True
-        return self._idle >= MAX_IDLE or self._steps > MAX_STEPS
+        return self._idle >= (MAX_IDLE_IN_SIGHT if self._plain > 1 else MAX_IDLE) or self._steps > MAX_STEPS
 
     def _in_objective(self, point: Point, candidate: Candidate) -> float:
         errors = candidate.errors

@@ -13,7 +13,7 @@ from sparsenlp._types import Indices, Mask, Vector
 from sparsenlp.model._form import Form, Point, pushed_inside
 from sparsenlp.run._magnitudes import NUDGE
 
-LEAST_SIZE = 100  # variables; a smaller model is solved in about the time that this would take
+LEAST_SIZE = 30  # variables; a smaller model is solved in about the time that this would take
 MAX_ROUNDS = 20  # each passes over the Jacobian, and a chain of equalities would take one for each link
 ROUNDING = 1e-14  # of a row's terms
 

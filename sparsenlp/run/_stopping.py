@@ -18,6 +18,7 @@ from sparsenlp.run._result import Status
 MAX_IDLE = 100  # iterations without progress, after which a method makes way for the next
 NO_MISS, CLOSER = 1e-10, 0.99  # a violation below the first is none; one that falls to the second share is progress
 SHORT, CONVERGING = 0.1, 10  # a step length that shows trouble; the iterations within which falling errors halve
+NEARLY_THERE = 1e-5  # errors from which a method is left to finish, whatever its troubles
 HALVED = 0.5  # errors that fall by less are no progress
 LOWER, CLEARLY = 1e-7, 1e-5  # relative falls of the objective: one that is progress, and one that refutes an optimum
 
@@ -156,7 +157,12 @@ class Patience:
 
     @property
     def troubled(self) -> bool:
-        return self._troubles <= 0 and self._unhalved > CONVERGING and self._has_remedy()
+        return (
+            self._troubles <= 0
+            and self._unhalved > CONVERGING
+            and self._least_error > NEARLY_THERE
+            and self._has_remedy()
+        )
 
     def is_spent(self, candidate: Candidate, line: Iteration) -> bool:
         f, errors = candidate.f, candidate.errors

@@ -104,12 +104,13 @@ def test_only_iterates_that_drift_are_braked():
     run = SimpleNamespace(options=Options({}), judge=SimpleNamespace(feasible=1e-6))
 
     def shifts(objectives, errors):
-        brake = _main._Brake(run)
+        brake = _main._Brake(run, SimpleNamespace(forget_shifts=lambda: None))
         iterates = (SimpleNamespace(point=SimpleNamespace(f=f)) for f in objectives)
         return [brake.shift(iterate, Errors(0.0, error, 1.0)) for iterate, error in zip(iterates, errors, strict=True)]
 
-    drifting = shifts([1.0] * 7, [1e-5] * 7)
-    assert drifting[1] == 0 < drifting[2] < drifting[3] < drifting[4] and drifting[6] == 0
+    drifting, stuck = shifts([1.0] * 10, [1e-5, 2e-5] * 5), shifts([1.0] * 7, [1e-5] * 7)
+    assert drifting[1] == 0 < drifting[2] < drifting[3] < drifting[4] and drifting[8] == 0
+    assert stuck[2] > 0 and not any(stuck[3:])
     assert not any(shifts(1 - 1e-6 * np.arange(7), [1e-5] * 7) + shifts([1.0] * 7, 0.1 ** np.arange(7)))
 
 

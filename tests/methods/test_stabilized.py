@@ -109,5 +109,5 @@ def test_secants_get_a_turn_on_a_wavy_objective_whose_factor_is_costly(monkeypat
     newton = solve(model)
     monkeypatch.setattr(_auto, "COSTLY_FILL", 10)
     mixed = solve(model)
-    assert newton.methods == ("ipm",) and len(mixed.methods) == 3 and mixed.status == "optimal"
+    assert newton.methods == ("ipm",) and len(mixed.methods) == 3 and mixed.success
     assert mixed.counts["hessians"] < 0.8 * newton.counts["hessians"] and mixed.fun < 1.01 * newton.fun

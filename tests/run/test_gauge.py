@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize
 
 from sparsenlp import Model, solve
+from sparsenlp.run import _polish
 from sparsenlp.run._options import Options
 from sparsenlp.run._run import Run
 
@@ -153,3 +154,14 @@ def test_a_steep_slope_in_the_users_units_is_not_acceptable():
         return run.judge.acceptable()
 
     assert judged(1.0) and not judged(1e8)
+
+
+def test_errors_in_the_users_units_get_more_steps_to_fall(monkeypatch):
+    """Rounding keeps this slope from ever being small in the given units."""
+    model, t = Model(), np.linspace(0, 1, 30)
+    x = model.variable(2, start=1)
+    model.minimize(1e14 * ((x[0] * np.exp(x[1] * t) - np.sqrt(t)) ** 2).sum())
+    patient = solve(model)
+    monkeypatch.setattr(_polish, "MAX_IDLE_IN_SIGHT", _polish.MAX_IDLE)
+    hasty = solve(model)
+    assert patient.status == hasty.status == "optimal" and patient.nit > hasty.nit

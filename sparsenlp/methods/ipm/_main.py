@@ -4,6 +4,7 @@ import math
 from typing import Any, NoReturn
 
 from sparsenlp._ext._vectors import largest
+from sparsenlp.kkt import KKTSystem
 from sparsenlp.methods.ipm._check import check
 from sparsenlp.methods.ipm._first_iterate import first_iterate, in_new_units
 from sparsenlp.methods.ipm._line_search import Step
@@ -25,9 +26,11 @@ DAMPING_GROWTH, FIRST_DAMPING = 100.0, 1e-4  # with shifts that grow by this fac
 JAMMED_ALPHA, JAMMED_THETA, MAX_JAMMED_STEPS = 0.02, 0.98, 5
 
 # On a flat valley floor the barrier keeps the iterates drifting, and each step spoils the residuals anew. Shifts that
-# rise from step to step bring them to rest. The last are dropped again, in case the floor does slope.
-DRIFTING = 1e-9  # the relative change of the objective below which a step without progress is such a drift
-BRAKES = 0.0, 0.0, 1e-6, 1e-4, 1e-2, 1e-2
+# rise from step to step bring them to rest. They are dropped again for a pause, in case the floor does slope.
+DRIFTING = 1e-8  # the relative change of the objective below which a step without progress is such a drift
+BRAKES = 0.0, 0.0, 1e-6, 1e-4, 1e-2, 1.0, 1e2, 1e2
+UNMOVED, PAUSE = 1e-2, 5  # an error that changes by less under a brake shows that it does
+SPOILED = 1e-3  # the most violation that a drift accounts for
 
 
 def ipm(run: Run) -> NoReturn:
@@ -45,7 +48,7 @@ def ipm(run: Run) -> NoReturn:
 
 def _iterate(run: Run, problem: Barrier, iterate: Iterate, mu: float, columns: Any) -> tuple[Iterate, float]:
     """Returns only when the units have been revised. Without columns, the first iterate is in the log already."""
-    stepper, tol, brake = Stepper(run, problem, iterate), run.options.tol, _Brake(run)
+    stepper, tol, brake = Stepper(run, problem, iterate), run.options.tol, _Brake(run, problem.kkt)
     schedule = Schedule(stepper, iterate, mu, run.options.mu_strategy == "adaptive")
     errors = None if columns else run.gauge.errors(iterate.point, iterate.y, iterate.gradient[: problem.n])
     jammed = 0
@@ -73,22 +76,24 @@ def _iterate(run: Run, problem: Barrier, iterate: Iterate, mu: float, columns: A
 class _Brake:
     """The least shift of the Hessian for the step from each iterate."""
 
-    def __init__(self, run: Run) -> None:
-        self._run, self._f, self._error, self._drifted = run, math.inf, math.inf, 0
+    def __init__(self, run: Run, kkt: KKTSystem) -> None:
+        self._run, self._kkt, self._drifted = run, kkt, 0  # negative during a pause
+        self._f = self._least = self._last = math.inf  # the last objective, and the least and the last error
 
     def shift(self, iterate: Iterate, errors: Errors) -> float:
-        f, run = iterate.point.f, self._run
-        flat = abs(f - self._f) <= DRIFTING * abs(f)
-        if (
-            flat
-            and errors.worst > max(HALVED * self._error, run.options.tol)
-            and errors.violation <= run.judge.feasible
-        ):
-            self._drifted, self._error = self._drifted + 1, min(self._error, errors.worst)
+        f, error, run = iterate.point.f, errors.worst, self._run
+        flat = abs(f - self._f) <= DRIFTING * abs(f) and errors.violation <= max(SPOILED, run.judge.feasible)
+        braked = self._drifted > 0 and BRAKES[self._drifted] > 0
+        if braked and (self._drifted + 1 == len(BRAKES) or abs(error - self._last) < UNMOVED * error):
+            self._drifted = -PAUSE
+        elif flat and error > max(HALVED * self._least, run.options.tol):
+            self._drifted, self._least = self._drifted + 1, min(self._least, error)
         else:
-            self._drifted, self._error = 0, errors.worst
-        self._f = f
-        return BRAKES[self._drifted % len(BRAKES)]
+            self._drifted, self._least = 0, error
+        if braked and self._drifted <= 0:
+            self._kkt.forget_shifts()
+        self._f, self._last = f, error
+        return BRAKES[max(self._drifted, 0)]
 
 
 def _step(run: Run, schedule: Schedule, iterate: Iterate, least: float) -> Step | None:
