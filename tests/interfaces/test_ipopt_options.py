@@ -95,6 +95,18 @@ def test_a_stub_in_place_of_the_gradient_is_not_used():
         minimized(derivative_test="first-order")
 
 
+def test_the_derivative_test_goes_by_its_tolerance():
+    def minimized(**options):
+        slope = {"jac": lambda x: 2.02 * (x - 3), "derivative_test": "first-order"}
+        return sparsenlp.minimize(lambda x: ((x - 3) ** 2).sum(), [0.0, 0.0], **slope, **options)
+
+    with pytest.warns(UserWarning, match="derivative_test"):
+        minimized()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        minimized(derivative_test_tol=0.1)
+
+
 def test_scaling_factors_count_unless_another_method_is_named(solved, monkeypatch):
     monkeypatch.setattr("sparsenlp.interfaces._ipopt_solve.solve", lambda problem, **options: (problem, options))
     data = hs071_bytes(suffixes={"scaling_factor": {0: 1e3, 1: 0, 3: -0.5}})

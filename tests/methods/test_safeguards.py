@@ -1,13 +1,18 @@
 """Each option and safeguard of the papers' methods, on a model where it shows."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from jets import INF, Small
 
 from sparsenlp import Model, problems, solve
+from sparsenlp.methods.elastic import _inner as elastic_inner
 from sparsenlp.methods.filtersqp._acceptance import Acceptance, Move
-from sparsenlp.methods.filtersqp._subproblems import Direction
+from sparsenlp.methods.filtersqp._subproblems import Direction, Subproblems
 from sparsenlp.methods.parts._violation import total_violation
+from sparsenlp.methods.pdsqp._parameters import Parameters
+from sparsenlp.methods.penalty_tr import _steps as penalty_steps
 from sparsenlp.methods.s2qp._model import FaithfulModel
 from sparsenlp.methods.s2qp._penalty import Penalty
 from sparsenlp.methods.s2qp._steps import Steps
@@ -145,3 +150,48 @@ def test_a_large_subproblem_is_not_solved_one_bound_at_a_time(method):
     result = solve(model, method)
     assert result.status == "optimal" and result.fun == pytest.approx(solve(model, "ipm").fun, rel=1e-6)
     assert result.counts["qp_iterations"] < 25 * result.nit
+
+
+def two_spheres():
+    """They meet in a circle. Near the line through their centres, the two normals are almost parallel."""
+    model = Model()
+    x = model.variable(3, start=[5, 1e-3, 1])
+    model.constraint((x**2).sum() == 9)
+    model.constraint((x[0] - 1) ** 2 + (x[1:] ** 2).sum() == 9)
+    model.minimize(x[2] ** 2 + x[1])
+    return model
+
+
+@pytest.mark.parametrize(
+    ("method", "owner", "name", "off"),
+    [("filtersqp", Subproblems, "curved", lambda *_: None), ("penalty-tr", penalty_steps, "DAMPINGS", 1)],
+)
+def test_nearly_parallel_normals_are_left_behind(monkeypatch, method, owner, name, off):
+    result = solve(two_spheres(), method, max_iter=200)
+    assert result.status == "optimal" and result.x[0] == pytest.approx(0.5)
+    monkeypatch.setattr(owner, name, off)
+    assert not solve(two_spheres(), method, max_iter=200).success
+
+
+def test_elastic_stops_crawling_by_moving_its_multipliers(monkeypatch):
+    """Hock and Schittkowski's problem 39."""
+    model = Model()
+    x = model.variable(4, start=2)
+    model.constraint(x[1] - x[0] ** 3 - x[2] ** 2 == 0)
+    model.constraint(x[0] ** 2 - x[1] - x[3] ** 2 == 0)
+    model.minimize(-x[0])
+    result = solve(model, "elastic")
+    monkeypatch.setattr(elastic_inner, "CRAWL", 0.0)
+    assert result.fun == pytest.approx(-1) and result.nit < 0.7 * solve(model, "elastic").nit
+
+
+@pytest.mark.parametrize(("before", "after", "alpha"), [(1e-4, 0.9e-4, 1.0), (1.0, 1e3, 0.5)])
+def test_pdsqp_tightens_when_a_violation_lingers_or_explodes(before, after, alpha):
+    def regularization(x):
+        _, form, first, y = begin(Small(lambda x: 0 * x[0], [before], lambda x: [(0, x[0], 0)]))
+        parameters, point = Parameters(form, first, y), form.evaluate(np.array([x]))
+        form.differentiate(point)
+        parameters.update(SimpleNamespace(point=point, y=y, alpha=alpha, relaxed=True), np.zeros(1))
+        return parameters.merit.mu
+
+    assert regularization(after) < 0.3 * regularization(0.45 * before)
