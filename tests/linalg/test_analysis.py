@@ -28,3 +28,32 @@ def test_minimum_fill_replaces_minimum_degree_where_it_is_better_on_any_threads(
     amd, one, two = linalg.ldl(K, ordering="amd"), linalg.ldl(K, threads=1), linalg.ldl(K, threads=2)
     assert one.statistics.ordering == "amf" and one.statistics.flops < 0.8 * amd.statistics.flops
     assert (one.factors()[2] == two.factors()[2]).all()
+
+
+def test_a_cube_is_dissected():
+    line = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(24, 24))
+    K = sp.csc_array(sp.kronsum(sp.kronsum(line, line), line))
+    assert linalg.ldl(K).nnz < 0.9 * linalg.ldl(K, ordering="amd").nnz
+
+
+def test_zero_diagonals_get_partners_and_are_not_delayed():
+    line = sp.diags_array([-1.0, 3.0, -1.0], offsets=[-1, 0, 1], shape=(40, 40))
+    A = sp.kronsum(line, line)
+    K = sp.csc_array(sp.block_array([[None, A], [A, None]]))
+    F = linalg.ldl(K)
+    assert F.inertia == (1600, 1600, 0) and F.statistics.delays == 0
+
+
+def test_small_fronts_keep_their_planned_pivots_unless_a_threshold_is_given():
+    def chain(weak):
+        return sp.csc_array(
+            sp.diags_array([1.0, np.tile([weak, 2.0, -3.0], 300), 1.0], offsets=[-1, 0, 1], shape=(900, 900))
+        )
+
+    def redone(**settings):
+        F = linalg.ldl(chain(4.0), **settings)
+        F.refactor(chain(1e-3))
+        assert backward_error(chain(1e-3), F.solve(np.ones(900)), np.ones(900)) < 1e-15
+        return F._solver.statistics()["repivoted"]
+
+    assert 10 * redone() < redone(pivot_threshold=0.01)
