@@ -1,12 +1,11 @@
-"""Times dcpdsqp against ipm on the example models: from a cold start, and after a 1 % change of a parameter.
+"""Times warm starts on the example models, after a 1 % change of a parameter, against a cold ipm.
 
     python bench/resolves.py [control:4000 opf:1300 pde2d:72] [--repeats 3]
 
-After the change, dcpdsqp starts from its last result and ipm starts cold. Times are the best of the repeats.
+Each method starts from its own last result. A gain is the time of the cold ipm over its own, the best of the repeats.
 """
 
 import argparse
-import resource
 
 import sparsenlp
 from sparsenlp import problems
@@ -19,11 +18,6 @@ def best(model: sparsenlp.Model, method: str, repeats: int, start: sparsenlp.Res
     return min(results, key=lambda result: result.times["total"])
 
 
-def compare(label: str, ipm: sparsenlp.Result, sqp: sparsenlp.Result) -> None:
-    sides = (f"{r.methods[0]} {r.status} {r.times['total']:.3f} s, {r.nfactor} factorizations" for r in (ipm, sqp))
-    print(f"  {label}: {'; '.join(sides)}; ipm / dcpdsqp {ipm.times['total'] / sqp.times['total']:.2f}", flush=True)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("models", nargs="*", default=["control:4000", "opf:1300", "pde2d:72"], metavar="NAME:SIZE")
@@ -31,12 +25,14 @@ def main() -> None:
     options = parser.parse_args()
     for name, size in (word.split(":") for word in options.models):
         model, repeats = problems.EXAMPLES[name](int(size)), options.repeats
-        first = best(model, "dcpdsqp", repeats)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
-        print(f"{name}, {len(first.x):,} variables, peak so far {peak} MB")
-        compare("cold", best(model, "ipm", repeats), first)
+        firsts = {method: best(model, method, 1) for method in ("auto", "ipm", "dcpdsqp")}
         model[PARAMETERS[name]].value = 1.01 * model[PARAMETERS[name]].value
-        compare("re-solve", best(model, "ipm", repeats), best(model, "dcpdsqp", repeats, first))
+        cold = best(model, "ipm", repeats)
+        print(f"{name}, {len(cold.x):,} variables: cold ipm {cold.status} in {cold.times['total']:.3f} s")
+        for method, first in firsts.items():
+            warm = best(model, method, repeats, first)
+            gain = cold.times["total"] / warm.times["total"]
+            print(f"  warm {method}: {warm.status}, {warm.nfactor} factorizations, gain {gain:.1f}", flush=True)
 
 
 if __name__ == "__main__":

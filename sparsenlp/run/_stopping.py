@@ -1,4 +1,4 @@
-"""The one stopping test, on the user's unscaled problem, and the memory of the best points."""
+"""The one stopping test, and the memory of the best points."""
 
 import math
 from collections.abc import Callable

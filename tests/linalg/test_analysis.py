@@ -45,15 +45,16 @@ def test_zero_diagonals_get_partners_and_are_not_delayed():
 
 
 def test_small_fronts_keep_their_planned_pivots_unless_a_threshold_is_given():
-    def chain(weak):
-        return sp.csc_array(
-            sp.diags_array([1.0, np.tile([weak, 2.0, -3.0], 300), 1.0], offsets=[-1, 0, 1], shape=(900, 900))
-        )
+    def stars(weak):
+        star = np.diag([weak] * 5 + [1.0])
+        star[5, :5] = star[:5, 5] = 1
+        ring = sp.kron(laplacian(20), sp.diags_array([0.0] * 5 + [1.0]))
+        return sp.csc_array(sp.kron(sp.eye_array(400), star) + ring)
 
     def redone(**settings):
-        F = linalg.ldl(chain(4.0), **settings)
-        F.refactor(chain(1e-3))
-        assert backward_error(chain(1e-3), F.solve(np.ones(900)), np.ones(900)) < 1e-15
+        F, K, b = linalg.ldl(stars(9.0), **settings), stars(1e-3), np.ones(2400)
+        F.refactor(K)
+        assert backward_error(K, F.solve(b), b) < 1e-15
         return F._solver.statistics()["repivoted"]
 
-    assert 10 * redone() < redone(pivot_threshold=0.01)
+    assert redone() == 0 < redone(pivot_threshold=0.01)
