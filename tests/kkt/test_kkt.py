@@ -108,8 +108,8 @@ def test_products_check_their_arrays():
 def test_a_loose_threshold_takes_any_pivot_before_it_delays_many():
     """The ordering suits a Hessian that then all but vanishes, as a barrier's does."""
     side = 90
-    step = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(side, side + 1))
-    J = sp.hstack([sp.kron(step, sp.eye_array(side)), sp.kron(sp.eye_array(side), step)]).tocsr().tocoo()
+    step = sp.diags([-1.0, 1.0], [0, 1], shape=(side, side + 1))
+    J = sp.hstack([sp.kron(step, sp.identity(side)), sp.kron(sp.identity(side), step)]).tocsr().tocoo()
     m, n = J.shape
     layout = Layout(compress(n, np.arange(n), np.arange(n))[0], compress(m, J.row, J.col)[0])
     kkt, b = KKTSystem(layout, Ledger(), threshold=1e-8), np.append(np.zeros(n), np.ones(m))

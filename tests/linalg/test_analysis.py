@@ -31,15 +31,15 @@ def test_minimum_fill_replaces_minimum_degree_where_it_is_better_on_any_threads(
 
 
 def test_a_cube_is_dissected():
-    line = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(24, 24))
+    line = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(24, 24))
     K = sp.csc_array(sp.kronsum(sp.kronsum(line, line), line))
     assert linalg.ldl(K).nnz < 0.9 * linalg.ldl(K, ordering="amd").nnz
 
 
 def test_zero_diagonals_get_partners_and_are_not_delayed():
-    line = sp.diags_array([-1.0, 3.0, -1.0], offsets=[-1, 0, 1], shape=(40, 40))
+    line = sp.diags([-1.0, 3.0, -1.0], [-1, 0, 1], shape=(40, 40))
     A = sp.kronsum(line, line)
-    K = sp.csc_array(sp.block_array([[None, A], [A, None]]))
+    K = sp.csc_array(sp.bmat([[None, A], [A, None]]))
     F = linalg.ldl(K)
     assert F.inertia == (1600, 1600, 0) and F.statistics.delays == 0
 
@@ -48,8 +48,8 @@ def test_small_fronts_keep_their_planned_pivots_unless_a_threshold_is_given():
     def stars(weak):
         star = np.diag([weak] * 5 + [1.0])
         star[5, :5] = star[:5, 5] = 1
-        ring = sp.kron(laplacian(20), sp.diags_array([0.0] * 5 + [1.0]))
-        return sp.csc_array(sp.kron(sp.eye_array(400), star) + ring)
+        ring = sp.kron(laplacian(20), sp.diags([0.0] * 5 + [1.0]))
+        return sp.csc_array(sp.kron(sp.identity(400), star) + ring)
 
     def redone(**settings):
         F, K, b = linalg.ldl(stars(9.0), **settings), stars(1e-3), np.ones(2400)
