@@ -23,10 +23,6 @@ def solve_file(arguments: list[str], as_ipopt: bool, own_process: bool) -> int:
     reader.start()
     if own_process and request.plot is None:
         import_numpy()
-    if own_process:
-        from sparsenlp.cli._heap import prepare_heap
-
-        prepare_heap()
 
     from sparsenlp.cli._solve import report, settings, solving
     from sparsenlp.interfaces._ampl import answer
