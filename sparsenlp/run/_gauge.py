@@ -158,7 +158,8 @@ class Gauge:
         row_size = np.maximum(np.maximum(terms, (bound == 0) * form.rows.peaks(entries, floor)), TINY)
         self._swollen = row_size if (row_size > self._ceilings).any() else None
         if self._swollen is not None:
-            row_size = np.minimum(row_size, np.maximum(self._ceilings, LEAST_ERROR / self._tol * row_size))
+            excused = np.minimum(LEAST_ERROR * row_size, self._ceilings / SWOLLEN)  # never the whole row as it began
+            row_size = np.minimum(row_size, np.maximum(self._ceilings, excused / self._tol))
 
         wide = np.minimum(np.maximum(size, typical), width)
         stakes = (slopes + self.bent_slopes * (wide / size)) * wide

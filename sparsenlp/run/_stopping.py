@@ -19,6 +19,7 @@ MAX_IDLE = 100  # iterations without progress, after which a method makes way fo
 NO_MISS, CLOSER = 1e-10, 0.99  # a violation below the first is none; one that falls to the second share is progress
 SHORT, CONVERGING = 0.1, 10  # a step length that shows trouble; the iterations within which falling errors halve
 NEARLY_THERE = 1e-5  # errors from which a method is left to finish, whatever its troubles
+VASTLY = 1e9  # times its own size: a rise of the objective that no choice of a local minimum explains
 HALVED = 0.5  # errors that fall by less are no progress
 LOWER, CLEARLY = 1e-7, 1e-5  # relative falls of the objective: one that is progress, and one that refutes an optimum
 
@@ -98,7 +99,8 @@ class Judge:
         if closest is None or best is None or not self.meets(closest, self._options.acceptable_tol):
             return None
         beaten = best.errors.violation <= self._options.tol and best.f < closest.f - CLEARLY * abs(closest.f)
-        return None if beaten and best.f < closest.f - closest.gap else closest
+        doubt = min(closest.gap, max(1.0, abs(best.f)))  # the gap of a point that has run away excuses nothing
+        return None if beaten and best.f < closest.f - doubt else closest
 
     def see(self, candidate: Candidate, refused: bool = False) -> Status | None:
         """OPTIMAL for this candidate, ACCEPTABLE for the closest one, or None to go on. A refused one is neither."""
@@ -106,7 +108,7 @@ class Judge:
         self.last = candidate
         if self.best is None or self._rank(candidate) <= self._rank(self.best):
             self.best = candidate
-        if refused:
+        if refused or self._has_strayed(candidate):
             return None
         if self.closest is None or errors.worst <= self.closest.errors.worst:
             self.closest = candidate
@@ -119,6 +121,11 @@ class Judge:
             if self._idle >= options.acceptable_iter:
                 return Status.ACCEPTABLE
         return None
+
+    def _has_strayed(self, candidate: Candidate) -> bool:
+        """Far enough out, rounding excuses every error. A feasible point that was vastly lower gives that away."""
+        best = self.best
+        return self.seen_feasible and best is not None and candidate.f - best.f > VASTLY * max(1.0, abs(best.f))
 
     def _idleness(self, candidate: Candidate) -> float:
         """An iteration counts for less if it has left the acceptable points, and least if it finds lower ones."""

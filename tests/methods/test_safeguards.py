@@ -195,3 +195,14 @@ def test_pdsqp_tightens_when_a_violation_lingers_or_explodes(before, after, alph
         return parameters.merit.mu
 
     assert regularization(after) < 0.3 * regularization(0.45 * before)
+
+
+@pytest.mark.parametrize("method", ["pdsqp", "dcpdsqp"])
+def test_a_linear_program_with_a_line_of_solutions_is_not_followed_along_it(method):
+    """Goffin's minimax problem. Any constant x solves it."""
+    model = Model()
+    x, top = model.variable(50, start=np.arange(50) - 24.5), model.variable()
+    model.constraint(top >= (50 * np.eye(50) - 1) @ x)
+    model.minimize(top)
+    result = solve(model, method)
+    assert result.success and abs(result.fun) < 1e-8 and np.abs(result.x).max() < 100

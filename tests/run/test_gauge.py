@@ -1,13 +1,17 @@
 """What `optimal` guarantees, on models where absolute tolerances mislead."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import optimize
 
 from sparsenlp import Model, solve
 from sparsenlp.run import _polish
+from sparsenlp.run._gauge import Errors
 from sparsenlp.run._options import Options
 from sparsenlp.run._run import Run
+from sparsenlp.run._stopping import Judge
 
 
 @pytest.mark.parametrize("in_body", [False, True])
@@ -142,6 +146,19 @@ def test_iterates_that_run_away_do_not_loosen_the_rows():
     x = model.variable(2, start=1)
     model.constraint(x[0] - x[1] == 0)
     assert check_at(*begun(model), [1e9, 1e9 + 1]).violation > 1e-5
+    assert check_at(*begun(model), [1e30, 1e30 + 1e15]).violation > 1
+
+
+def test_a_huge_gap_does_not_make_a_far_worse_point_acceptable():
+    def seen(f, stationarity, gap):
+        errors = Errors(0.0, stationarity, 1.0, gap)
+        return SimpleNamespace(f=f, errors=errors, gap=gap, meets=lambda options: True)
+
+    judge = Judge(Options({}))
+    judge.see(seen(70.0, 1.0, 0.0))
+    judge.see(seen(1e6, 1e-7, 1e8))
+    assert judge.acceptable() is None
+    assert judge.see(seen(1e25, 0.0, 0.0)) is None and judge.see(seen(80.0, 0.0, 0.0)) == "optimal"
 
 
 def test_a_steep_slope_in_the_users_units_is_not_acceptable():

@@ -14,6 +14,7 @@ from sparsenlp.run._run import Run
 from sparsenlp.run._stopping import Stop
 
 LEAST_CURVATURE = 1e-8  # lambda_min
+LINEAR_SHARE = 1e-2  # of it stays in a linear program, or rounding errors would carry x along a line of solutions
 EXACT, INEXACT = 1e-9, 1e-4  # the subproblem's tolerances, relative to the residuals of the iterate
 HASTY_ROUNDS, HASTY_IDLE = 16, 3  # of block pivoting in `auto`, and without fewer faults; then a warm ipm is faster
 HASTY_GROWTH = 2  # it is also if the faults grow beyond this multiple of the first ones
@@ -62,7 +63,8 @@ class Subproblem:
         self._set_tolerances(largest(self.form.excess(point.c)), closeness)
         longest = self.qp.engine.longest_step = LONGEST_STEP * size
         self._force = largest(self.form.lagrangian_gradient(point, y))
-        self._least_shift = max(self._damping, LEAST_CURVATURE * closeness / size)
+        share = max(closeness, LINEAR_SHARE) if self.form.is_linear else closeness
+        self._least_shift = max(self._damping, LEAST_CURVATURE * share / size)
         d = self._convexified_direction(point, y, merit)
         if largest(d.x) > FAR_TOO_LONG * longest and self._force > FAR_TOO_LONG * self._least_shift * longest:
             self._least_shift = self._damping = self._force / longest
