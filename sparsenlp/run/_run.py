@@ -33,6 +33,11 @@ OPTIMAL = "the optimality conditions hold to the tolerance"
 LINES_PER_HEADER = 20
 
 
+def asks_to_stop(answer: object) -> bool:
+    """Of what a callback returned."""
+    return answer is True or answer is np.True_
+
+
 class NewUnits(Exception):
     """The iterates have left the units of the form behind. The method begins again from the point last checked."""
 
@@ -341,4 +346,4 @@ class Run:
             answer = self._callback(line._replace(x=self.expand(candidate.x), y=candidate.y))
         except StopIteration:
             return True
-        return answer is True or answer is np.True_
+        return asks_to_stop(answer)

@@ -153,13 +153,8 @@ class Patience:
     def __init__(self, iterations: int, troubles: float = math.inf, has_remedy: Callable[[], bool] = bool) -> None:
         """If there is a remedy, only so many `troubles` are borne, unless the errors fall fast. Those are iterations
         that are shifted, short or part of a restoration."""
-        self._left, self._troubles, self._has_remedy, self._idle, self._unhalved = (
-            iterations,
-            troubles,
-            has_remedy,
-            0,
-            0,
-        )
+        self._left, self._troubles, self._has_remedy = iterations, troubles, has_remedy
+        self._idle = self._unhalved = 0
         self._filter, self._least_error = Filter(), math.inf
 
     @property

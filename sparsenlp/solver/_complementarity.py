@@ -19,6 +19,7 @@ from sparsenlp.model._problem import Problem
 from sparsenlp.run._iteration import Iteration
 from sparsenlp.run._log import print_iteration, print_summary
 from sparsenlp.run._result import Result, Status
+from sparsenlp.run._run import asks_to_stop
 
 # Each round divides the products by ten: larger cuts leave the path, and end at worse local optima.
 TIGHTENING = 0.1
@@ -68,7 +69,7 @@ class _Solves:
         if self._options["verbose"]:
             print_iteration(line, header=line.nit % 20 == 0)
         self._astray = False
-        if self._callback and ((answer := self._callback(line)) is True or answer is np.True_):
+        if self._callback and asks_to_stop(self._callback(line)):
             return True
         self._astray = bool(far)
         return self._astray

@@ -29,7 +29,7 @@ JAMMED_ALPHA, JAMMED_THETA, MAX_JAMMED_STEPS = 0.02, 0.98, 5
 # rise from step to step bring them to rest. They are dropped again for a pause, in case the floor does slope.
 DRIFTING = 1e-8  # the relative change of the objective below which a step without progress is such a drift
 BRAKES = 0.0, 0.0, 1e-6, 1e-4, 1e-2, 1.0, 1e2, 1e2
-UNMOVED, PAUSE = 1e-2, 5  # an error that changes by less under a brake shows that it does
+UNMOVED, PAUSE = 1e-2, 5  # a brake that changes the error by less is useless; the steps of that pause
 SPOILED = 1e-3  # the most violation that a drift accounts for
 
 
